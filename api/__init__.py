@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from shiftbnn.components.controller.registers import REGISTERS, ErrorCode
     from shiftbnn.components.ddr3 import Ddr3
-    from shiftbnn.components.register_map import REGISTERS, ErrorCode
     from shiftbnn.errors import InputError
     from shiftbnn.platforms.accelerator import Accelerator
     from shiftbnn.platforms.catalog import configure
-    from shiftbnn.platforms.driver import Driver, JobStatus
-    from shiftbnn.platforms.image import JobImage
+    from shiftbnn.platforms.host.driver import Driver, JobStatus
+    from shiftbnn.platforms.host.image import JobImage
     from shiftbnn.platforms.results import LayerResult, RunResult
-    from shiftbnn.studies.predict import predict
+    from shiftbnn.studies.predict.predict import predict
     from shiftbnn.studies.simulate import simulate
-    from shiftbnn.studies.train import train
+    from shiftbnn.studies.train.train import train
     from shiftbnn.workloads.builder import NetworkBuilder
 
 __all__ = [
@@ -37,21 +37,21 @@ __all__ = [
 
 # Imported on first use, so that `shiftbnn --help` loads neither numpy nor SimPy.
 _HOMES = {
-    "REGISTERS": "components.register_map",
+    "REGISTERS": "components.controller.registers",
     "Accelerator": "platforms.accelerator",
     "Ddr3": "components.ddr3",
-    "Driver": "platforms.driver",
-    "ErrorCode": "components.register_map",
+    "Driver": "platforms.host.driver",
+    "ErrorCode": "components.controller.registers",
     "InputError": "errors",
-    "JobImage": "platforms.image",
-    "JobStatus": "platforms.driver",
+    "JobImage": "platforms.host.image",
+    "JobStatus": "platforms.host.driver",
     "LayerResult": "platforms.results",
     "NetworkBuilder": "workloads.builder",
     "RunResult": "platforms.results",
     "configure": "platforms.catalog",
-    "predict": "studies.predict",
+    "predict": "studies.predict.predict",
     "simulate": "studies.simulate",
-    "train": "studies.train",
+    "train": "studies.train.train",
 }
 
 if not TYPE_CHECKING:

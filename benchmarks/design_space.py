@@ -5,7 +5,7 @@ import math
 from functools import cache
 
 from shiftbnn.platforms.catalog import configure
-from shiftbnn.platforms.resources import resources
+from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.studies.design_space import DESIGNS, reversal_cost
 from shiftbnn.studies.simulate import simulate
 

@@ -15,7 +15,7 @@ from torch.nn import functional
 from shiftbnn import NetworkBuilder, configure
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.native.grng import Lfsr, join_words
-from shiftbnn.platforms.bench import Bench
+from shiftbnn.platforms.host.bench import Bench
 
 SAMPLES, BATCH, CLASSES, STEPS = 4, 2, 5, 3
 RATE, KL_WEIGHT, SIGMA_FLOOR = 2**-5, 2**-8, 2**-12

@@ -22,8 +22,8 @@ from kernels import best_rates, peak_runs
 from shiftbnn import NetworkBuilder
 from shiftbnn.native.isa import available_isas
 from shiftbnn.platforms.catalog import MAIN_PLATFORMS
+from shiftbnn.workloads.formats.toml import network_to_toml
 from shiftbnn.workloads.load import BUILT_IN
-from shiftbnn.workloads.toml_format import network_to_toml
 
 HERE = Path(__file__).parent
 # AlexNet's convolutions, with the sizes of the topology in SCALE-Sim's repository.

@@ -5,7 +5,7 @@ import sys
 import time
 
 from shiftbnn import configure
-from shiftbnn.platforms.bench import Bench
+from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.studies.simulate import feed_first_examples
 from shiftbnn.workloads.load import load_network
 

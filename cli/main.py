@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from shiftbnn.errors import InputError, printable, unknown_name
 
-# Each is a module here with add_arguments(parser) and run(args). Only the chosen one is imported.
+# Each is a folder here, whose command.py has add_arguments(parser) and run(args). Only the chosen one is imported.
 COMMANDS = {
     "compare": "the four platforms side by side",
     "run": "one training step on one platform, layer by layer",
@@ -43,7 +43,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         # No abbreviations: a script that used one would break when a later release adds a flag.
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:
-            module = import_module(f"shiftbnn.cli.{name}")
+            module = import_module(f"shiftbnn.cli.{name}.command")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     parser.set_defaults(**({} if chosen else {"run": lambda args: _introduce(parser, args)}))

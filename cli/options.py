@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from shiftbnn.errors import InputError
 
 if TYPE_CHECKING:
-    from shiftbnn.platforms.config import Config
+    from shiftbnn.platforms.config.config import Config
 
 _SHORTHANDS = {
     "samples": "weight samples per example (default 16)",

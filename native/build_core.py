@@ -14,7 +14,7 @@ COMPILER_FLAGS = ["-std=gnu11", "-O3", "-ffp-contract=off", "-fvisibility=hidden
 
 def core_files(pattern: str) -> list[Path]:
     """The DDR3 model is a module of its own. isa.h comes first, as the other headers use its type."""
-    paths = [path for path in SOURCE_FOLDER.glob(pattern) if not path.name.startswith("ddr3")]
+    paths = [path for path in SOURCE_FOLDER.rglob(pattern) if path.parent.name != "ddr3"]
     return sorted(paths, key=lambda path: (path.stem != "isa", path.name))
 
 
@@ -23,7 +23,7 @@ includes = []
 for header in core_files("*.h"):
     for declarations in EXPORTED.findall(header.read_text(encoding="utf-8")):
         builder.cdef(declarations)
-        includes.append(f'#include "{header.name}"')
+        includes.append(f'#include "{header.relative_to(SOURCE_FOLDER).as_posix()}"')
 
 builder.set_source(
     "shiftbnn.native._core",

@@ -7,12 +7,12 @@ from cffi import FFI
 SOURCES = Path("native/csrc")
 
 builder = FFI()
-builder.cdef((Path(__file__).parent / "csrc" / "ddr3.h").read_text(encoding="utf-8"))
+builder.cdef((Path(__file__).parent / "csrc" / "ddr3" / "ddr3.h").read_text(encoding="utf-8"))
 builder.set_source(
     "shiftbnn.native._ddr3",
-    '#include <stdint.h>\n#include "ddr3.h"',
-    sources=[str(SOURCES / name) for name in ("ddr3.c", "ddr3_copy.c")],
-    depends=[str(SOURCES / name) for name in ("ddr3.h", "ddr3_controller.h")],
+    '#include <stdint.h>\n#include "ddr3/ddr3.h"',
+    sources=[str(path) for path in sorted(SOURCES.glob("ddr3/*.c"))],
+    depends=[str(path) for path in sorted(SOURCES.glob("ddr3/*.h"))],
     include_dirs=[str(SOURCES)],
     # The state is small and rewritten all the time: vector loads of it would stall on the scalar stores.
     extra_compile_args=["-std=gnu11", "-O3", "-fno-tree-vectorize", "-fvisibility=hidden"],

@@ -4,18 +4,18 @@ from typing import Literal
 
 import simpy
 
-from shiftbnn.components import register_map
-from shiftbnn.components.buffer import Buffer
-from shiftbnn.components.controller import Controller
+from shiftbnn.components.buffers.buffer import Buffer
+from shiftbnn.components.buffers.sram import Sram
+from shiftbnn.components.controller import registers as register_map
+from shiftbnn.components.controller.controller import Controller
 from shiftbnn.components.ddr3 import Ddr3
 from shiftbnn.components.dma import BusLimits, Dma
 from shiftbnn.components.schedule.program import BufferName
-from shiftbnn.components.spu import Crossbar, Spu
-from shiftbnn.components.sram import Sram
+from shiftbnn.components.spu.spu import Crossbar, Spu
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.native.ops import LFSR_BYTES
 from shiftbnn.platforms.catalog import PlatformLike, configure
-from shiftbnn.platforms.meter import Meter
+from shiftbnn.platforms.costs.meter import Meter
 from shiftbnn.platforms.results import LayerResult
 from shiftbnn.tlm.module import Module
 

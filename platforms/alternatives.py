@@ -1,6 +1,6 @@
 """The other designs that the paper's section 5 weighs, and does not build."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORMS = (
     Config(

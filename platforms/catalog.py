@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from shiftbnn.errors import unknown_name
-from shiftbnn.platforms import alternatives, dnn, mn_acc, mnshift_acc, platform_file, rc_acc, shift_bnn
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms import alternatives, dnn, mn_acc, mnshift_acc, rc_acc, shift_bnn
+from shiftbnn.platforms.config import platform_file
+from shiftbnn.platforms.config.config import Config
 
 PlatformLike = str | os.PathLike[str] | Config
 

@@ -9,9 +9,9 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from shiftbnn.components import descriptor
-from shiftbnn.components import register_map as regs
-from shiftbnn.components.descriptor import Member, Record
+from shiftbnn.components.controller import descriptor
+from shiftbnn.components.controller import registers as regs
+from shiftbnn.components.controller.descriptor import Member, Record
 from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
 from shiftbnn.tlm.registers import Field
 

@@ -1,6 +1,6 @@
 """The paper's reference point: MN-Acc training the plain network that a BNN is built on."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORM = Config(
     "dnn",

@@ -1,6 +1,6 @@
 """MN-Acc: a DianNao-like DNN accelerator, the paper's general baseline."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORM = Config(
     "mn-acc",

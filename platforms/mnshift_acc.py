@@ -1,6 +1,6 @@
 """MNShift-Acc: MN-Acc with reversed LFSRs, for which BW needs a second set of adder trees."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORM = Config(
     "mnshift-acc",

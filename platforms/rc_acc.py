@@ -1,6 +1,6 @@
 """RC-Acc: a ShiDianNao-like accelerator, which is Shift-BNN without LFSR reversal."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORM = Config(
     "rc-acc",

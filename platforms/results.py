@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from shiftbnn.components.terms import Stage
-from shiftbnn.platforms.energy import Energy
+from shiftbnn.platforms.costs.energy import Energy
 
 JSON_FORMAT = 1
 _FUNCTIONAL_FIELDS = ("digest", "loss", "saturations", "data", "isa")

@@ -1,6 +1,6 @@
 """Shift-BNN: RC-Acc with reversed LFSRs, for which BW sends its partial sums through NBout."""
 
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 
 PLATFORM = Config(
     "shift-bnn",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from shiftbnn.components.mappings.base import Parts
 from shiftbnn.platforms.catalog import configure
-from shiftbnn.platforms.resources import resources
+from shiftbnn.platforms.costs.resources import resources
 
 
 class Design(NamedTuple):

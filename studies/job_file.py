@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
-from shiftbnn.components.register_map import MAGIC
+from shiftbnn.components.controller.registers import MAGIC
 from shiftbnn.errors import InputError
-from shiftbnn.platforms.bench import Bench
-from shiftbnn.platforms.config import Config
-from shiftbnn.platforms.image import JobImage
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.host.bench import Bench
+from shiftbnn.platforms.host.image import JobImage
 from shiftbnn.studies.output_files import check_output, replacing
 from shiftbnn.studies.simulate import feed_first_examples
 from shiftbnn.tlm.payload import ADDRESS_SPACE_BYTES

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from shiftbnn.errors import InputError
-from shiftbnn.platforms.bench import Bench
 from shiftbnn.platforms.catalog import PlatformLike, configure, with_keywords
+from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.platforms.results import RunResult
 from shiftbnn.studies.tracing import traced
 from shiftbnn.tlm.hooks import Listener
@@ -55,7 +55,7 @@ def simulate(
 
 def feed_first_examples(bench: Bench, data: str | os.PathLike[str] | None) -> str:
     """Returns a description of the data."""
-    from shiftbnn.workloads.datasets import generated_dataset, open_dataset
+    from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
 
     image = bench.image
     shape, classes = image.network.layers[0].shape, image.job.classes

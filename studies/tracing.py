@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from shiftbnn.errors import unknown_name
-from shiftbnn.platforms.bench import Bench
+from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.tlm.hooks import LEVELS, Listener
 
 

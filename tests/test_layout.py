@@ -1,14 +1,12 @@
 """The folders install under one name, and import only downward."""
 
 import ast
-import tomllib
 
 import pytest
 
 import shiftbnn
 from support.needs import ROOT
 
-SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
 MAY_IMPORT = {
     "tlm": set(),
     "native": set(),
@@ -20,13 +18,11 @@ MAY_IMPORT = {
 }
 
 
-def test_every_package_is_listed():
-    found = {
-        ".".join((name, *marker.parent.relative_to(ROOT / folder).parts))
-        for name, folder in SETUPTOOLS["package-dir"].items()
-        for marker in (ROOT / folder).rglob("*.py")
-    }
-    assert found == set(SETUPTOOLS["packages"])
+@pytest.mark.parametrize("folder", [*MAY_IMPORT, "cli"])
+def test_every_folder_of_modules_is_a_package(folder):
+    """setup.py would leave any other out of the wheel."""
+    folders = {path.parent for path in (ROOT / folder).rglob("*.py")}
+    assert [each for each in folders if not (each / "__init__.py").exists()] == []
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)

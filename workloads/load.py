@@ -22,16 +22,16 @@ def load_network(name_or_path: str | os.PathLike[str] | Network) -> Network:
     # Each reader is imported on use: a built-in network should not wait for numpy or onnx.
     match path.suffix.lower():
         case ".toml":
-            from shiftbnn.workloads.toml_format import read_toml_network
+            from shiftbnn.workloads.formats.toml import read_toml_network
 
             return read_toml_network(path)
         case ".csv":
-            from shiftbnn.workloads.scalesim import read_topology
+            from shiftbnn.workloads.formats.scalesim import read_topology
 
             return read_topology(path)
         case ".onnx":
             require_extra("onnx", "onnx", path)
-            from shiftbnn.workloads.onnx_import import read_onnx
+            from shiftbnn.workloads.formats.onnx.importer import read_onnx
 
             return read_onnx(path)
     if path.suffix or len(path.parts) > 1:

@@ -10,7 +10,7 @@ from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.program import Area, BufferName, Pass, Tile
 from shiftbnn.components.schedule.round import Round
-from shiftbnn.components.spu_work import elementwise_work
+from shiftbnn.components.spu.work import elementwise_work
 from shiftbnn.components.terms import Stage, ceil_div
 from shiftbnn.native.ops import Opcode, TileOp
 from shiftbnn.workloads.graph import LINEAR, Clip, Kind, Layer

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from shiftbnn.components.geometry import Convolution
-from shiftbnn.components.job import Layout, Regions
 from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
+from shiftbnn.components.schedule.job import Layout, Regions
 from shiftbnn.components.schedule.program import SramPlanner
 from shiftbnn.native.ops import LFSR_BYTES, POSITION_BYTES, wide_bytes
 from shiftbnn.workloads.graph import Shape

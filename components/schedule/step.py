@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from shiftbnn.components.job import LABEL_BYTES, REPORT_WORD_BYTES, Layout, Regions
 from shiftbnn.components.schedule import elementwise
 from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.convolution import ConvolutionPass
+from shiftbnn.components.schedule.job import LABEL_BYTES, REPORT_WORD_BYTES, Layout, Regions
 from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, Tile, Visit
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.walk import plan_pass
-from shiftbnn.components.spu_work import loss_work
+from shiftbnn.components.spu.work import loss_work
 from shiftbnn.components.terms import Traffic, ceil_div
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import LFSR_BYTES, Opcode, Operand, TileOp

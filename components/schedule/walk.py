@@ -12,7 +12,7 @@ from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.convolution import ConvolutionPass
 from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, SramPlanner, Tile
 from shiftbnn.components.schedule.tiler import Role, Tiling, TooSmall
-from shiftbnn.components.spu_work import convolution_work
+from shiftbnn.components.spu.work import convolution_work
 from shiftbnn.components.terms import Stage, Work
 from shiftbnn.native.ops import Epsilon, Opcode, Operand, Stream, TileOp, wide_bytes
 from shiftbnn.workloads.graph import LINEAR

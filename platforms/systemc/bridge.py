@@ -6,9 +6,9 @@ from typing import cast
 
 import simpy
 
-from shiftbnn.components.controller import JobReport
+from shiftbnn.components.controller.controller import JobReport
 from shiftbnn.platforms.accelerator import Accelerator
-from shiftbnn.platforms.config import Config
+from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.systemc import wire
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import Command, Payload, Status

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from statistics import fmean
 
 from shiftbnn.platforms.catalog import configure
-from shiftbnn.platforms.energy import Energy
+from shiftbnn.platforms.costs.energy import Energy
 from shiftbnn.studies.paper import measures
 from shiftbnn.studies.paper.measures import Pair
 from shiftbnn.studies.paper.runs import MN, MNSHIFT, TITLES, Run

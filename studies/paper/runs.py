@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from shiftbnn.errors import InputError
 from shiftbnn.platforms.catalog import configure
-from shiftbnn.platforms.energy import Energy
+from shiftbnn.platforms.costs.energy import Energy
 from shiftbnn.platforms.results import ByKind, LayerResult
 from shiftbnn.studies.parallel import Failure, run_on_cores
 from shiftbnn.studies.simulate import simulate

@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.platforms.catalog import configure
-from shiftbnn.platforms.config import Config
-from shiftbnn.platforms.settings import Value, settings_of
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.config.settings import Value, settings_of
 from shiftbnn.workloads.graph import Network
 from shiftbnn.workloads.load import load_network
 

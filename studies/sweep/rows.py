@@ -4,10 +4,10 @@ from functools import cache
 from importlib.metadata import version
 
 from shiftbnn.errors import InputError, spreadsheet_text
-from shiftbnn.platforms.config import Config
-from shiftbnn.platforms.resources import resources
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.config.settings import Value, settings_of
+from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.platforms.results import ByKind
-from shiftbnn.platforms.settings import Value, settings_of
 from shiftbnn.studies.simulate import simulate
 from shiftbnn.studies.sweep.plan import Point, Sweep, fingerprint
 

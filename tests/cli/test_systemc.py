@@ -10,7 +10,7 @@ import pytest
 
 from shiftbnn import ErrorCode, simulate
 from shiftbnn.cli.main import main
-from shiftbnn.components.descriptor import HEADER
+from shiftbnn.components.controller.descriptor import HEADER
 from support.needs import ROOT
 from support.soc import BASE, Soc, undisturbed
 

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from shiftbnn import train
 from shiftbnn.cli.main import main
-from shiftbnn.cli.train_view import ProgressView
+from shiftbnn.cli.train.view import ProgressView
 from support.training import SETTINGS, tiny_network, write_dataset, write_network
 
 TINY = ["train", "tiny.toml", "--data=set.npz", *(f"--set={key}={value}" for key, value in SETTINGS.items())]
@@ -101,7 +101,7 @@ def test_the_summary_fits_80_columns(command):
 
 
 def test_the_live_view(monkeypatch):
-    monkeypatch.setattr("shiftbnn.cli.train_view._REDRAW_SECONDS", 0)
+    monkeypatch.setattr("shiftbnn.cli.train.view._REDRAW_SECONDS", 0)
     screen = io.StringIO()
     console = Console(file=screen, force_terminal=True, force_interactive=True, width=80, _environ={})
     with ProgressView(console) as view:
@@ -121,7 +121,7 @@ def test_the_live_view(monkeypatch):
 
 
 def test_a_pipe_gets_plain_lines(command, monkeypatch):
-    monkeypatch.setattr("shiftbnn.cli.train_view._LINE_SECONDS", 0)
+    monkeypatch.setattr("shiftbnn.cli.train.view._LINE_SECONDS", 0)
     err = command(*TINY, "--steps=10").err
     assert "step 10/10" in err
     assert "\x1b" not in err

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from shiftbnn import REGISTERS, ErrorCode, tlm
-from shiftbnn.components import register_map as regs
+from shiftbnn.components.controller import registers as regs
 from support.soc import BASE, SMALL, Soc, undisturbed
 
 BUSY, DONE, ERROR, IGNORED = (field.mask for field in regs.STATUS.fields)

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shiftbnn import ErrorCode, InputError, JobImage, NetworkBuilder
-from shiftbnn.components import descriptor
-from shiftbnn.components.descriptor import HEADER, LAYER
-from shiftbnn.components.job import Region, Regions
+from shiftbnn.components.controller import descriptor
+from shiftbnn.components.controller.descriptor import HEADER, LAYER
+from shiftbnn.components.schedule.job import Region, Regions
 from shiftbnn.workloads.load import BUILT_IN
 from support.soc import BASE, Soc, tiny_network, undisturbed
 

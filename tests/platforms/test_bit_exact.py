@@ -5,11 +5,11 @@ import random
 import numpy as np
 import pytest
 
+from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.geometry import Convolution
-from shiftbnn.components.sram import Sram
 from shiftbnn.native.isa import available_isas
-from shiftbnn.platforms.bench import Bench
 from shiftbnn.platforms.catalog import BUILT_IN, configure
+from shiftbnn.platforms.host.bench import Bench
 from support.random_jobs import feed, fitting_config, random_job, random_machine, random_network
 from support.reference_model import ReferenceStep
 

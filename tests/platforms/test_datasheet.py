@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from shiftbnn import REGISTERS, ErrorCode
-from shiftbnn.components.register_map import ERROR_DOCS
+from shiftbnn.components.controller.registers import ERROR_DOCS
 from shiftbnn.platforms import datasheet
 from shiftbnn.platforms.systemc import INCLUDE_FOLDER
 from support.needs import ROOT, program

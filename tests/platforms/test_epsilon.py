@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shiftbnn import configure, simulate
-from shiftbnn.platforms.bench import Bench
+from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.workloads.load import load_network
 from support.random_jobs import feed
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from shiftbnn import InputError, configure, simulate
 from shiftbnn.platforms.catalog import BUILT_IN
-from shiftbnn.platforms.platform_file import to_toml
+from shiftbnn.platforms.config.platform_file import to_toml
 from support.docs import run_python_blocks
 from support.needs import ROOT
 

@@ -5,7 +5,7 @@ import pytest
 from shiftbnn import configure
 from shiftbnn.cli.main import main
 from shiftbnn.platforms.catalog import BUILT_IN
-from shiftbnn.platforms.resources import resources
+from shiftbnn.platforms.costs.resources import resources
 
 TABLE_2 = {
     "PE tiles": (966, 469, 16, 0, 0.076),

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from shiftbnn import InputError, configure
-from shiftbnn.platforms.config import Config
-from shiftbnn.platforms.settings import settings_of
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.config.settings import settings_of
 from support.needs import ROOT
 
 SETTINGS = settings_of(Config)

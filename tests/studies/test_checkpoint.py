@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from shiftbnn import InputError, predict, train
-from shiftbnn.studies.checkpoint import read_checkpoint
 from shiftbnn.studies.output_files import claimed, replacing
+from shiftbnn.studies.train.checkpoint import read_checkpoint
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.ckpt"
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from shiftbnn import configure, simulate
 from shiftbnn.cli.main import main
-from shiftbnn.platforms.resources import resources
+from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.studies.parallel import Failure
 from shiftbnn.studies.sweep import run
 from shiftbnn.studies.sweep.pareto import OBJECTIVES, pareto_fronts

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from shiftbnn import InputError, NetworkBuilder, configure, simulate, train
-from shiftbnn.platforms.bench import Bench
-from shiftbnn.platforms.numerics import Numerics, family
-from shiftbnn.studies.checkpoint import read_checkpoint
-from shiftbnn.studies.train_loop import Trainer
-from shiftbnn.studies.train_setup import Request, new_run
-from shiftbnn.studies.train_state import Progress
+from shiftbnn.platforms.config.numerics import Numerics, family
+from shiftbnn.platforms.host.bench import Bench
+from shiftbnn.studies.train.checkpoint import read_checkpoint
+from shiftbnn.studies.train.loop import Trainer
+from shiftbnn.studies.train.setup import Request, new_run
+from shiftbnn.studies.train.state import Progress
 from shiftbnn.workloads.load import load_network
 from support.training import SETTINGS, stripes, tiny_network, write_dataset
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from shiftbnn import InputError
-from shiftbnn.studies.train_data import ExampleStream, split_at_random, validation_count
-from shiftbnn.workloads.splits import Split
+from shiftbnn.studies.train.data import ExampleStream, split_at_random, validation_count
+from shiftbnn.workloads.datasets.splits import Split
 
 PICTURE = np.arange(1, 25, dtype=np.float32).reshape(3, 4, 2)
 

@@ -4,7 +4,7 @@ import math
 import os
 import re
 
-from shiftbnn.platforms.numerics import RECIPES
+from shiftbnn.platforms.config.numerics import RECIPES
 from support.docs import run_python_blocks
 from support.needs import ROOT
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shiftbnn.studies.uncertainty import Predictions, auroc
+from shiftbnn.studies.predict.uncertainty import Predictions, auroc
 
 
 def predictions(samples, labels):

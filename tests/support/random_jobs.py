@@ -5,7 +5,7 @@ import random
 import numpy as np
 
 from shiftbnn import InputError, NetworkBuilder, configure
-from shiftbnn.platforms.bench import Bench
+from shiftbnn.platforms.host.bench import Bench
 
 
 def random_network(rng):

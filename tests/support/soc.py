@@ -15,7 +15,7 @@ from shiftbnn import (
     configure,
     tlm,
 )
-from shiftbnn.workloads.datasets import generated_dataset
+from shiftbnn.workloads.datasets.dataset import generated_dataset
 
 BASE = 0x1_0000_1000  # needs both halves of DESCRIPTOR
 FILL = 0xA5

@@ -16,7 +16,7 @@ from shiftbnn.components.geometry import Convolution, input_cuts, output_cuts, p
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.mappings.base import ConvTile
 from shiftbnn.components.schedule.tiler import tile_sizes
-from shiftbnn.components.spu_work import convolution_work
+from shiftbnn.components.spu.work import convolution_work
 from shiftbnn.native.datapath import Datapath
 from shiftbnn.native.ops import LFSR_BYTES, Arithmetic, Epsilon, Opcode, Operand, Stream, TileOp
 from shiftbnn.workloads.graph import Axis, Shape

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shiftbnn import NetworkBuilder
-from shiftbnn.workloads.toml_format import network_to_toml
+from shiftbnn.workloads.formats.toml import network_to_toml
 
 CLASSES = 3
 # Spelt out, so that no test depends on a recipe.

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from shiftbnn.errors import InputError, printable
-from shiftbnn.traces.export import export
+from shiftbnn.traces.exports.export import export
 from shiftbnn.traces.reader import TraceReader
 from shiftbnn.traces.selection import Selection
 from shiftbnn.traces.summary import summarise

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from shiftbnn.errors import InputError
-from shiftbnn.workloads.datasets import generated_dataset, open_dataset
+from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
 from shiftbnn.workloads.graph import Shape
 
 GREY, COLOUR = Shape(1, 5, 4), Shape(3, 32, 32)

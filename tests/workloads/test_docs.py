@@ -1,7 +1,7 @@
 import re
 
 from shiftbnn.workloads import load_network
-from shiftbnn.workloads.datasets import open_dataset
+from shiftbnn.workloads.datasets.dataset import open_dataset
 from shiftbnn.workloads.graph import Shape
 from support.docs import run_python_blocks
 from support.needs import ROOT

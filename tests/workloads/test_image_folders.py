@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from shiftbnn.errors import InputError
-from shiftbnn.workloads.datasets import open_dataset
+from shiftbnn.workloads.datasets.dataset import open_dataset
 from shiftbnn.workloads.graph import Shape
 
 SHAPE = Shape(3, 4, 4)

@@ -5,8 +5,8 @@ import pytest
 
 from shiftbnn.errors import InputError
 from shiftbnn.workloads.builder import NetworkBuilder
+from shiftbnn.workloads.formats.toml import network_to_toml
 from shiftbnn.workloads.load import BUILT_IN, load_network
-from shiftbnn.workloads.toml_format import network_to_toml
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.toml"
 

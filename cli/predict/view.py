@@ -1,0 +1,71 @@
+"""Predictions on the terminal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from heapq import nlargest
+from operator import itemgetter
+
+from rich.console import Console
+from rich.table import Table
+
+from shiftbnn.cli.terminal import plain, stderr_console, table
+from shiftbnn.cli.train.view import facts
+from shiftbnn.errors import counted
+from shiftbnn.studies.predict.predict import PredictResult
+
+_SCORES = {"confidence": "confidence", "entropy": "entropy", "mutual_information": "mutual information"}
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None] | None]:
+    console = stderr_console()
+    if not console.is_terminal:
+        yield None
+        return
+    with console.status("reading") as status:
+        yield lambda source, done, total: status.update(plain(f"{done:,} of {total:,} in {source}"))
+
+
+def print_result(console: Console, result: PredictResult, top: int) -> None:
+    job = f"after {counted(result.steps, 'step')}, {counted(result.samples, 'sample')}"
+    console.print(plain(result.network, "bold") + plain(f": {job}", "not bold"))
+    scores, lines = result.predictions, {}
+    for name, each in (("Data", result.data), ("OOD", result.ood)):
+        if each:
+            lines[name] = f"{each.source}, {len(each.predictions):,} examples"
+    if scores.is_labelled:
+        lines["Score"] = (
+            f"accuracy {scores.accuracy:.2%}, NLL {scores.nll:.3f}, "
+            f"calibration error {scores.calibration_error:.2%}"
+        )
+    console.print(facts(lines))
+    console.print()
+    console.print(_uncertainty(result))
+    if top:
+        console.print()
+        console.print(_least_certain(result, top))
+        if top < len(scores):
+            console.print(plain(f"The {top} least certain; --out FILE.csv or --json gives all.", "dim"))
+
+
+def _uncertainty(result: PredictResult) -> Table:
+    aurocs = result.auroc
+    view = table("", "Mean", *(("OOD mean", "AUROC") if aurocs else ()))
+    for key, label in _SCORES.items():
+        figures = [getattr(each.predictions, key).mean() for each in (result.data, result.ood) if each]
+        view.add_row(label, *(f"{figure:.4f}" for figure in figures + ([aurocs[key]] if aurocs else [])))
+    return view
+
+
+def _least_certain(result: PredictResult, top: int) -> Table:
+    names = result.class_names
+    view = table("Example", "Label", "Class", "Confidence", "Entropy", "Mutual inf.", text_columns=3)
+    for entry in nlargest(top, result.data.entries(names), key=itemgetter("entropy")):
+        label, chosen = (
+            "" if number is None else names[number] if number < len(names) else number
+            for number in (entry["label"], entry["class"])
+        )
+        style = "red" if label not in ("", chosen) else ""
+        figures = (f"{entry[key]:.3f}" for key in _SCORES)
+        view.add_row(plain(entry["example"]), plain(label), plain(chosen, style), *figures)
+    return view

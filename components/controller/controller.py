@@ -1,0 +1,236 @@
+"""The central controller: registers, the interrupt line, and a job from its doorbell to its last store."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from shiftbnn.components.buffers.buffer import Buffer, transfer
+from shiftbnn.components.buffers.sram import Sram
+from shiftbnn.components.controller import descriptor
+from shiftbnn.components.controller import registers as regs
+from shiftbnn.components.controller.ledger import Account, Ledger
+from shiftbnn.components.controller.registers import ErrorCode
+from shiftbnn.components.controller.sequencer import Sequencer
+from shiftbnn.components.dma import Dma
+from shiftbnn.components.hardware import Hardware
+from shiftbnn.components.schedule.capacity import BufferTooSmall
+from shiftbnn.components.schedule.job import Job, Layout, Region
+from shiftbnn.components.schedule.program import BufferName, Visit
+from shiftbnn.components.schedule.round import Round
+from shiftbnn.components.schedule.step import StepSchedule
+from shiftbnn.components.terms import ceil_div
+from shiftbnn.components.wakeup import Wakeup
+from shiftbnn.errors import InputError
+from shiftbnn.native.ops import LFSR_BYTES, Saturations
+from shiftbnn.tlm.module import Module, Process
+from shiftbnn.tlm.payload import ADDRESS_SPACE_BYTES, Command, Payload
+from shiftbnn.tlm.registers import RegisterBank
+from shiftbnn.tlm.signal import Signal
+from shiftbnn.tlm.sockets import InitiatorSocket
+
+_WORD_MASK = 0xFFFF_FFFF
+
+
+class VisitReport(NamedTuple):
+    job: Job
+    step: int
+    round: int
+    visit: Visit
+    accounts: list[Account]
+
+
+class JobReport(NamedTuple):
+    step: int
+    code: ErrorCode
+    reason: str  # in words, for people who debug a driver
+    ledger: Ledger
+    saturations: Saturations
+
+
+class Controller(Module):
+    """A guest's mistake ends its job with an error code. It never raises in the host."""
+
+    def __init__(
+        self,
+        parent: Module,
+        name: str,
+        hardware: Hardware,
+        sram: Sram,
+        buffers: Mapping[BufferName, Buffer],
+        dma: Dma,
+    ) -> None:
+        super().__init__(parent, name)
+        self.registers = RegisterBank(
+            self, "registers", regs.REGISTERS.values(), regs.WINDOW_BYTES, hardware.period_ps
+        )
+        self.descriptors = InitiatorSocket(self, "descriptors")
+        self.irq = Signal(self, "irq")
+        self.sequencer = Sequencer(self, "sequencer", buffers, dma, hardware.period_ps)
+
+        self.layer_names: Sequence[str] = ()  # like debug symbols: descriptors hold no names
+        self.on_start: list[Callable[[], None]] = []
+        self.on_visit: list[Callable[[VisitReport], None]] = []
+        self.on_end: list[Callable[[JobReport], None]] = []
+
+        self._hardware, self._sram, self._dma = hardware, sram, dma
+        self._doorbell = Wakeup(self.env)
+        self._busy = self._aborted = False
+        self._address = self._step = 0
+        self._dead_lfsr_address: int | None = None
+        self.registers.on_write(regs.DOORBELL, self._ring)
+        self.registers.on_write(regs.CONTROL, self._control)
+        self.registers.on_write(regs.IRQ_ENABLE, self._drive_irq)
+        self.registers.on_write(regs.IRQ_STATUS, self._drive_irq)
+        self._reset_registers()
+        self.env.process(self._run())
+
+    def _reset_registers(self) -> None:
+        hardware = self._hardware
+        self.registers.reset()
+        self.registers[regs.CAPABILITIES] = (
+            regs.SPUS.encode(hardware.spu_count)
+            | regs.TILE_SIZE.encode(hardware.mapping.size)
+            | regs.BAYESIAN.encode(hardware.epsilon.bayesian)
+            | regs.RETRIEVES.encode(hardware.epsilon.reverses)
+            | regs.FUNCTIONAL.encode(self._sram.functional)
+        )
+        self.registers[regs.STATUS] = regs.BUSY.encode(self._busy)
+        self._drive_irq()
+
+    def _control(self, value: int) -> None:
+        if regs.RESET.decode(value):
+            if self._busy:
+                self._aborted = self._dma.halted = True
+            self._reset_registers()
+
+    def _ring(self, _: int) -> None:
+        if self._busy:
+            self._signal(regs.IGNORED.mask)
+            return
+        self._busy, self._aborted = True, False
+        self._address = self.registers[regs.DESCRIPTOR.high] << 32 | self.registers[regs.DESCRIPTOR.low]
+        self._step, self._dead_lfsr_address = 0, None
+        self._dma.resume()
+        self.registers[regs.STATUS] = regs.BUSY.mask
+        for register in regs.RESULTS:
+            self.registers[register] = 0
+        self._doorbell.notify()
+
+    def _signal(self, event: int) -> None:
+        self.registers[regs.STATUS] |= event
+        self.registers[regs.IRQ_STATUS] |= event
+        self._drive_irq()
+
+    def _drive_irq(self, _: int = 0) -> None:
+        self.irq.set(bool(self.registers[regs.IRQ_STATUS] & self.registers[regs.IRQ_ENABLE]))
+
+    def _set(self, wide: regs.Wide, value: int) -> None:
+        self.registers[wide.low], self.registers[wide.high] = value & _WORD_MASK, value >> 32 & _WORD_MASK
+
+    def _run(self) -> Process[None]:
+        while True:
+            while not self._busy:
+                yield self._doorbell.wait()
+            self.sequencer.start_job()
+            for listener in self.on_start:
+                listener()
+            refusal = None
+            try:
+                planned = yield from self._plan()
+            except InputError as error:
+                planned, refusal = None, error
+            if planned:
+                yield from self._run_job(*planned)
+            self._finish(*self._verdict(refusal))
+
+    def _plan(self) -> Process[tuple[Layout, StepSchedule] | None]:
+        """None if the DMA engine halted first."""
+        header = yield from self._fetch(self._address, descriptor.HEADER.size_bytes)
+        if header is None:
+            return None
+        table = yield from self._fetch(self._address + len(header), descriptor.table_bytes(header))
+        if table is None:
+            return None
+        job, regions, arithmetic, self._step = descriptor.decode(header, table, self.layer_names)
+        layout = Layout(job, self._hardware)
+        self._set(regs.WORKSPACE_BYTES, layout.workspace_bytes)
+        layout.check(regions, Region(self._address, len(header) + len(table)))
+        if self._sram.functional and not job.network.is_classifier:
+            raise InputError("only a network with one input and a vector of logits can be computed")
+        schedule = StepSchedule(layout, regions, self._sram.functional)
+        self._sram.prepare(schedule.sram_bytes, arithmetic)
+        return layout, schedule
+
+    def _fetch(self, address: int, size_bytes: int) -> Process[bytes | None]:
+        if address + size_bytes > ADDRESS_SPACE_BYTES:
+            raise InputError("the descriptor must end by 2^64")
+        data = bytearray(size_bytes)
+        payload = Payload(Command.READ, address, size_bytes, memoryview(data))
+        moved = yield from transfer(
+            self, self.descriptors, payload, self.sequencer.annotation("FW", "control")
+        )
+        self.sequencer.book_transfer("FW", "control", size_bytes if moved else 0)
+        return bytes(data) if moved else None
+
+    def _run_job(self, layout: Layout, schedule: StepSchedule) -> Process[None]:
+        sequencer = self.sequencer
+        for round_ in map(schedule.round, range(schedule.rounds)):
+            spus = ceil_div(round_.lanes, layout.lanes_per_spu)
+            unchecked_states = self._sram.functional  # a round's first pass loads them
+            for visit in schedule.visits(round_):
+                sequencer.context = {"step": self._step, "layer": visit.name}
+                for each in visit.passes:
+                    yield from sequencer.run_pass(each.tiles, spus, layout.lanes_per_spu)
+                    if unchecked_states and not self._dma.halted:
+                        unchecked_states = False
+                        self._check_lfsr_states(round_)
+                accounts = sequencer.ledger.close(visit, round_.lanes)
+                report = VisitReport(layout.job, self._step, round_.index, visit, accounts)
+                for listener in self.on_visit:
+                    listener(report)
+                if self._dma.halted:
+                    sequencer.empty_buffers()
+                    return
+
+    def _check_lfsr_states(self, round_: Round) -> None:
+        """An all-zero LFSR stays so, and would give every weight the same, most extreme ε."""
+        generators = round_.layout.hardware.generators
+        states = self._sram.array[: round_.lanes * generators * LFSR_BYTES].reshape(-1, LFSR_BYTES)
+        alive = states.any(axis=1)
+        if not alive.all():
+            index = round_.first_lane * generators + int(alive.argmin())
+            self._dead_lfsr_address = round_.regions.lfsr_states.address + index * LFSR_BYTES
+            self._dma.halted = True
+
+    def _verdict(self, refusal: InputError | None) -> tuple[ErrorCode, int, str]:
+        if self._aborted:
+            return ErrorCode.ABORTED, 0, "a reset stopped the job"
+        if (address := self._dma.fault_address) is not None:
+            return ErrorCode.BUS_ERROR, address, f"the transfer at {address:#x} failed"
+        if refusal:
+            code = (
+                ErrorCode.BUFFER_TOO_SMALL
+                if isinstance(refusal, BufferTooSmall)
+                else ErrorCode.BAD_DESCRIPTOR
+            )
+            return code, self._address, str(refusal)
+        if (address := self._dead_lfsr_address) is not None:
+            return ErrorCode.BAD_LFSR_STATE, address, f"the LFSR state at {address:#x} is all zero"
+        if self.sequencer.bad_label:
+            return ErrorCode.BAD_LABEL, 0, str(self.sequencer.bad_label)
+        return ErrorCode.NONE, 0, ""
+
+    def _finish(self, code: ErrorCode, address: int, reason: str) -> None:
+        ledger, saturations = self.sequencer.ledger, self._sram.take_saturations()
+        self.registers[regs.ERROR_CODE] = code
+        self._set(regs.ERROR_ADDRESS, address)
+        self._set(regs.CYCLES, ledger.cycles)
+        self._set(regs.MACS, ledger.macs)
+        for kind, counter in regs.TRAFFIC.items():
+            self._set(counter, ledger.dram_bytes[kind])
+        for register, count in zip(regs.SATURATED.values(), saturations, strict=True):
+            self.registers[register] = min(count, _WORD_MASK)
+        for listener in self.on_end:
+            listener(JobReport(self._step, code, reason, ledger, saturations))
+        self._busy = False
+        self.registers[regs.STATUS] &= ~regs.BUSY.mask
+        self._signal(regs.ERROR.mask if code else regs.DONE.mask)

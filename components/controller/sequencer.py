@@ -1,0 +1,170 @@
+"""Runs a pass: loads run ahead of the SPUs as far as free slots allow, and stores trail behind them."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from shiftbnn.components.buffers.buffer import Buffer, Request
+from shiftbnn.components.controller.ledger import Ledger
+from shiftbnn.components.dma import Dma
+from shiftbnn.components.schedule.program import Block, BufferName, Tile
+from shiftbnn.components.spu.spu import TileCommand
+from shiftbnn.components.terms import Stage, Traffic
+from shiftbnn.components.wakeup import Wakeup
+from shiftbnn.native.ops import BadLabel, Copy, Epsilon, TileOp
+from shiftbnn.tlm.hooks import Record
+from shiftbnn.tlm.module import Module, Process
+from shiftbnn.tlm.payload import Annotation, Command, Payload
+from shiftbnn.tlm.sockets import InitiatorSocket
+
+_GRNG_MODES = {Epsilon.FORWARD: "forward", Epsilon.BACKWARD: "backward"}
+
+
+@dataclass(slots=True)
+class _Issued:
+    tile: Tile
+    loading: int = 0
+
+
+class Sequencer(Module):
+    """Once the DMA engine is halted, tiles that were issued are dropped and the pass ends early."""
+
+    def __init__(
+        self, parent: Module, name: str, buffers: Mapping[BufferName, Buffer], dma: Dma, period_ps: int
+    ) -> None:
+        super().__init__(parent, name)
+        self.spus = InitiatorSocket(self, "spus")
+        self.ledger = Ledger(0, period_ps)
+        self.context: dict[str, object] = {}  # the step and layer, for trace records
+        self.bad_label: BadLabel | None = None
+        # If set, it collects all that touches data, in an order in which it can be done again.
+        self.recording: list[TileOp | Copy] | None = None
+        self._buffers, self._dma, self._period_ps = buffers, dma, period_ps
+        self._controller_path = parent.path
+        self._active_spus = self._lanes_per_spu = 0
+        self._grng_mode = "idle"
+        self._issued: deque[_Issued] = deque()
+        self._storing = 0
+        self._room, self._operands = Wakeup(self.env), Wakeup(self.env)
+        self.env.process(self._execute())
+
+    def start_job(self) -> None:
+        self.ledger, self.context, self.bad_label = Ledger(self.now_ps, self._period_ps), {}, None
+
+    def run_pass(self, tiles: Iterable[Tile], active_spus: int, lanes_per_spu: int) -> Process[None]:
+        """Ends on a clock edge, with every result in memory."""
+        self._active_spus, self._lanes_per_spu = active_spus, lanes_per_spu
+        for tile in tiles:
+            if self._dma.halted:
+                break
+            issued = _Issued(tile)
+            for block in tile.opens:
+                area = block.area
+                while area.in_use == area.slots:
+                    yield self._room.wait()
+                area.in_use += 1
+                buffer, annotation = self._buffers[area.buffer], self.annotation(tile.stage, area.kind)
+                buffer.occupy(area.held_bytes, annotation)
+                if area.reads and block.extent.size_bytes:
+                    issued.loading += 1
+                    buffer.fill.submit(Request(block, annotation, partial(self._loaded, issued, block)))
+            self._issued.append(issued)
+            if len(self._issued) == 1 and not issued.loading:
+                self._operands.notify()
+        while self._issued or self._storing:
+            yield self._room.wait()
+        yield self.wait(max(0, self.ledger.booked_until_ps - self.now_ps))
+
+    def annotation(self, stage: Stage, kind: Traffic | None = None) -> Annotation | None:
+        if not self.hooks.transactions:
+            return None
+        return Annotation(self.context, stage=stage, **({"kind": kind} if kind else {}))
+
+    def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int) -> None:
+        stall_cycles = self.ledger.book_transfer(stage, kind, size_bytes, self.now_ps)
+        if stall_cycles and (annotation := self.annotation(stage, kind)):
+            end_ps = self.ledger.booked_until_ps
+            record: Record = {"type": "stall", "unit": self._controller_path}
+            record |= {"start_ps": end_ps - stall_cycles * self._period_ps, "end_ps": end_ps}
+            self.hooks.emit_transaction(record | annotation)
+
+    def _execute(self) -> Process[None]:
+        issued = self._issued
+        while True:
+            while not issued or issued[0].loading:
+                self._set_grng_mode("idle", issued[0].tile.stage if issued else None)
+                yield self._operands.wait()
+            tile = issued[0].tile
+            if tile.work is not None and not self._dma.halted:
+                self._set_grng_mode(_GRNG_MODES.get(tile.source, "idle"), tile.stage)
+                products = tile.work.activity.products * self._lanes_per_spu
+                payload = Payload(Command.IGNORE, 0, 0)
+                payload.extensions[TileCommand] = TileCommand(
+                    self._active_spus, tile.work.cycles, products, tile.op
+                )
+                if annotation := self.annotation(tile.stage):
+                    payload.extensions[Annotation] = annotation
+                to_edge_ps = max(0, self.ledger.booked_until_ps - self.now_ps)
+                self.ledger.book_tile(tile.stage, tile.work)
+                try:
+                    yield from self.spus.b_transport(payload, to_edge_ps)
+                except BadLabel as error:
+                    self.bad_label, self._dma.halted = error, True
+                if self.recording is not None and tile.op is not None:
+                    self.recording.append(tile.op)
+            issued.popleft()
+            self._close(tile)
+
+    def _close(self, tile: Tile) -> None:
+        for block in tile.closes:
+            area = block.area
+            if area.writes and block.extent.size_bytes:
+                self._storing += 1
+                stored = partial(self._stored, tile.stage, block)
+                self._buffers[area.buffer].drain.submit(
+                    Request(block, self.annotation(tile.stage, area.kind), stored)
+                )
+            else:
+                self._release(tile.stage, block)
+        if not self._issued:
+            self._room.notify()
+
+    def _loaded(self, issued: _Issued, block: Block, moved: bool) -> None:
+        self._transferred(issued.tile.stage, block, moved, to_memory=False)
+        issued.loading -= 1
+        if not issued.loading:
+            self._operands.notify()
+
+    def _stored(self, stage: Stage, block: Block, moved: bool) -> None:
+        self._transferred(stage, block, moved, to_memory=True)
+        self._storing -= 1
+        self._release(stage, block)
+
+    def _transferred(self, stage: Stage, block: Block, moved: bool, *, to_memory: bool) -> None:
+        address, size_bytes, strides = block.extent
+        self.book_transfer(stage, block.area.kind, size_bytes if moved else 0)
+        if self.recording is not None:
+            self.recording.append(Copy(to_memory, address, block.offset, *strides))
+
+    def _release(self, stage: Stage, block: Block) -> None:
+        area = block.area
+        area.in_use -= 1
+        self._buffers[area.buffer].occupy(-area.held_bytes, self.annotation(stage, area.kind))
+        self._room.notify()
+
+    def _set_grng_mode(self, mode: str, stage: Stage | None) -> None:
+        if mode != self._grng_mode and self.hooks.transactions:
+            self._grng_mode = mode
+            record = {
+                "type": "grng",
+                "unit": self._buffers["grng"].path,
+                "time_ps": self.now_ps,
+                "mode": mode,
+            }
+            self.hooks.emit_transaction(record | self.context | ({"stage": stage} if stage else {}))
+
+    def empty_buffers(self) -> None:
+        """A pass that ended early leaves blocks open."""
+        for buffer in self._buffers.values():
+            buffer.occupied_bytes = 0

@@ -1,0 +1,1 @@
+"""The sample processing unit and its parts."""

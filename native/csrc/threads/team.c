@@ -1,0 +1,169 @@
+#include "threads/team.h"
+
+#include <pthread.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+/* Work follows within microseconds, and a thread that sleeps takes longer than that to wake. */
+enum { YIELDS_BEFORE_SLEEP = 400, TRIES_BEFORE_BLOCKING = 200 };
+/* This member runs errands, in member 0's place. Meanwhile the thread that joins stands in for it. */
+enum { RUNNER = 1 };
+
+typedef enum { NO_ERRAND, SENT, UNDER_WAY } errand_state;
+
+struct sb_team {
+    pid_t process;
+    atomic_uint news;     /* counts the changes below, so that a thread can watch them without the lock */
+    pthread_mutex_t lock; /* guards all below */
+    pthread_cond_t changed;
+    sb_task *task;
+    void *context;
+    int64_t count, taken, done;
+    sb_errand *errand;
+    void *errand_context;
+    errand_state state;
+    bool closing;
+    int started, named;
+    pthread_t threads[];
+};
+
+static void lock(sb_team *team) {
+    for (int tries = 0; tries < TRIES_BEFORE_BLOCKING; tries++)
+        if (pthread_mutex_trylock(&team->lock) == 0) return;
+    pthread_mutex_lock(&team->lock);
+}
+
+static void unlock(sb_team *team) { pthread_mutex_unlock(&team->lock); }
+
+/* ---- These are called, and return, with the lock held ---- */
+
+static void announce(sb_team *team) {
+    team->news++;
+    pthread_cond_broadcast(&team->changed);
+}
+
+static void await_news(sb_team *team) {
+    unsigned seen = team->news;
+    unlock(team);
+    for (int yields = 0; yields < YIELDS_BEFORE_SLEEP && team->news == seen; yields++) sched_yield();
+    lock(team);
+    while (team->news == seen) pthread_cond_wait(&team->changed, &team->lock);
+}
+
+static void take_task(sb_team *team, int member) {
+    int64_t index = team->taken++;
+    unlock(team);
+    team->task(team->context, index, member);
+    lock(team);
+    if (++team->done == team->count) announce(team);
+}
+
+static void take_errand(sb_team *team) {
+    team->state = UNDER_WAY;
+    unlock(team);
+    team->errand(team->errand_context);
+    lock(team);
+    team->state = NO_ERRAND;
+    announce(team);
+}
+
+static void work_or_wait(sb_team *team, int member, bool takes_errands) {
+    if (takes_errands && team->state == SENT)
+        take_errand(team);
+    else if (team->taken < team->count)
+        take_task(team, member);
+    else
+        await_news(team);
+}
+
+/* ---- The threads, and the calls that start and stop them ---- */
+
+static void *serve(void *argument) {
+    sb_team *team = argument;
+    lock(team);
+    int member = ++team->named;
+    while (!team->closing) work_or_wait(team, member, member == RUNNER);
+    unlock(team);
+    return NULL;
+}
+
+static sb_team *start(int size) {
+    sb_team *team = calloc(1, sizeof *team + (size_t)size * sizeof(pthread_t));
+    if (!team) return NULL;
+    team->process = getpid();
+    pthread_mutex_init(&team->lock, NULL);
+    pthread_cond_init(&team->changed, NULL);
+    /* The threads inherit this mask, which leaves signals to the program's own threads. */
+    sigset_t all, previous;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &previous);
+    while (team->started < size - 1 && pthread_create(&team->threads[team->started], NULL, serve, team) == 0)
+        team->started++;
+    pthread_sigmask(SIG_SETMASK, &previous, NULL);
+    return team;
+}
+
+static sb_team *started(sb_team **slot, int size) {
+    if (!*slot || (*slot)->process != getpid()) {
+        sb_team_free(*slot);
+        *slot = start(size);
+    }
+    return *slot;
+}
+
+void sb_team_run(sb_team **slot, int size, sb_task *task, void *context, int64_t count) {
+    sb_team *team = started(slot, size);
+    if (!team) {
+        for (int64_t index = 0; index < count; index++) task(context, index, 0);
+        return;
+    }
+    lock(team);
+    team->task = task;
+    team->context = context;
+    team->count = count;
+    team->taken = team->done = 0;
+    announce(team);
+    while (team->done < count) work_or_wait(team, 0, false);
+    unlock(team);
+}
+
+bool sb_team_send(sb_team **slot, int size, sb_errand *errand, void *context) {
+    sb_team *team = size > 1 ? started(slot, size) : NULL;
+    if (!team || !team->started) return false;
+    lock(team);
+    team->errand = errand;
+    team->errand_context = context;
+    team->state = SENT;
+    announce(team);
+    unlock(team);
+    return true;
+}
+
+bool sb_team_join(sb_team *team) {
+    if (team->process != getpid()) { /* so the state is as the fork found it, and no thread will change it */
+        if (team->state != SENT) return team->state == NO_ERRAND;
+        team->errand(team->errand_context);
+        return true;
+    }
+    lock(team);
+    while (team->state != NO_ERRAND) work_or_wait(team, RUNNER, true);
+    unlock(team);
+    return true;
+}
+
+void sb_team_free(sb_team *team) {
+    /* A forked child has none of the threads, and one of them may have held the lock. */
+    if (team && team->process == getpid()) {
+        lock(team);
+        team->closing = true;
+        announce(team);
+        unlock(team);
+        for (int thread = 0; thread < team->started; thread++) pthread_join(team->threads[thread], NULL);
+        pthread_cond_destroy(&team->changed);
+        pthread_mutex_destroy(&team->lock);
+    }
+    free(team);
+}

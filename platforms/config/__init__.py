@@ -1,0 +1,1 @@
+"""Settings, platform files and training recipes."""

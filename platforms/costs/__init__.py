@@ -1,0 +1,1 @@
+"""What a run costs in energy, and a design in FPGA resources."""

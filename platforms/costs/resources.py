@@ -1,0 +1,222 @@
+"""FPGA resources and average power: the paper's Table 2, scaled to a configuration.
+
+Table 2 lists one SPU of Shift-BNN with a 4×4 tile, at 16 bits and 200 MHz. Everything that takes a design
+away from that point is an assumption, and nothing here was synthesised.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.costs.energy import EnergyCosts
+
+# The board's XC7VX690T.
+VC709 = {"lut": 433_200, "ff": 866_400, "dsp": 3_600, "bram": 1_470}
+
+
+class Usage(NamedTuple):
+    lut: int = 0
+    ff: int = 0
+    dsp: int = 0
+    bram: int = 0  # BRAM36
+    watts: float = 0.0  # on average, in a convolution that fills the tile
+
+
+# Paper, Table 2.
+_PE_TILE = Usage(966, 469, 16, 0, 0.076)
+_SHIFT_ARRAY = Usage(222, 464, 0, 0, 0.016)
+_FUNCTION_UNITS = Usage(785, 399, 32, 0, 0.008)
+_GRNGS = Usage(2277, 4224, 0, 0, 0.005)
+_NEURON_BUFFERS = Usage(0, 0, 0, 48, 0.112)
+_TABLE_2_SIZE, _TABLE_2_PES, _TABLE_2_BITS, _TABLE_2_MHZ, _TABLE_2_NB_KIB = 4, 16, 16, 200, 192
+
+_BRAM_KIB = 4  # without the parity bits
+_LFSR_BITS = 256
+_GRNG_BITS = _GRNGS.ff // _TABLE_2_PES  # the LFSR and its count of ones
+_EPSILON_BITS = 8
+
+# Assumptions. A LUT6 holds two 2-to-1 multiplexers with one select, or one bit of an adder.
+_MUX_LUTS_PER_BIT = 0.5
+_SUM_WORDS = 2  # a product, and so a tree's adder or a partial sum's port, is two data words wide
+_SHIFT_REGISTER_BITS = 32  # of one LUT
+_LINE_WORDS = 256  # the widest map that a line buffer is built for
+_CONTROL_MODE = Usage(lut=64, ff=48)  # a state machine and three 16-bit address counters
+_CONTROLLER = Usage(lut=8_000, ff=8_000)  # with the DMA engine and the crossbars
+_MEMORY_INTERFACE = Usage(lut=12_000, ff=10_000)  # one 64-bit DDR3 controller and its PHY
+
+_TABLE_2, _SCALED, _ASSUMED = "Table 2", "Table 2, scaled", "assumption"
+
+
+class Component(NamedTuple):
+    name: str
+    source: str
+    usage: Usage  # of all its copies
+
+
+@dataclass(frozen=True)
+class Resources:
+    components: tuple[Component, ...]
+
+    def __getitem__(self, name: str) -> Usage:
+        """Nothing, for a component that this design lacks."""
+        return next((each.usage for each in self.components if each.name == name), Usage())
+
+    @property
+    def total(self) -> Usage:
+        return Usage(*map(sum, zip(*(each.usage for each in self.components), strict=True)))
+
+    @property
+    def fractions(self) -> dict[str, float]:
+        total = self.total
+        return {kind: getattr(total, kind) / available for kind, available in VC709.items()}
+
+    @property
+    def utilisation(self) -> float:
+        """The largest fraction that it takes of any of the VC709's resources."""
+        return max(self.fractions.values())
+
+    @property
+    def exceeded(self) -> tuple[str, ...]:
+        return tuple(kind for kind, fraction in self.fractions.items() if fraction > 1)
+
+    @property
+    def fits(self) -> bool:
+        return not self.exceeded
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "components": [
+                {"name": name, "source": source, **usage._asdict()} for name, source, usage in self.components
+            ],
+            "total": self.total._asdict(),
+            "available": dict(VC709),
+            "utilisation": self.utilisation,
+            "fits": self.fits,
+            "exceeded": list(self.exceeded),
+        }
+
+
+def resources(config: Config) -> Resources:
+    components = [
+        *(Component(name, source, _times(one, config.spu_count)) for name, source, one in _Spu(config)),
+        *_shared_components(config),
+    ]
+    return Resources(tuple(each for each in components if any(each.usage)))
+
+
+def _times(usage: Usage, copies: int) -> Usage:
+    return Usage(*(value * copies for value in usage))  # type: ignore[arg-type]
+
+
+def _usage(lut: float = 0, ff: float = 0, dsp: float = 0, bram: float = 0, watts: float = 0) -> Usage:
+    return Usage(math.ceil(lut), math.ceil(ff), math.ceil(dsp), math.ceil(bram), watts)
+
+
+def _watts(config: Config, pj_per_cycle: float) -> float:
+    return pj_per_cycle * config.clock_mhz / 1e6
+
+
+def _shared_components(config: Config) -> Iterator[Component]:
+    hardware, costs, channels = config.hardware(), config.energy, config.dram.channels
+    words = hardware.mapping.parts.busy_generators * (1 + hardware.epsilon.bayesian)
+    watts = _watts(config, words * costs.wpb_word_pj * config.bits / _TABLE_2_BITS)
+    yield Component("WPB", _ASSUMED, _usage(bram=config.wpb_kib / _BRAM_KIB, watts=watts))
+    yield Component("controller and DMA", _ASSUMED, _CONTROLLER)
+    interface = _MEMORY_INTERFACE._replace(watts=costs.channel_watts)
+    yield Component("DDR3 interfaces", _ASSUMED, _times(interface, channels))
+    yield Component("leakage and clocks", _ASSUMED, Usage(watts=costs.static_watts))
+
+
+class _Spu:
+    """The components of one SPU.
+
+    Assumption: logic grows with the number of units and the data's width, multipliers with the width's square
+    but never below one DSP, and power is the energy model's unit cost times the events of one cycle.
+    """
+
+    def __init__(self, config: Config) -> None:
+        hardware = config.hardware()
+        self._config, self._costs = config, config.energy
+        self._policy, self._parts = hardware.epsilon, hardware.mapping.parts
+        self._pes, self._width = hardware.mapping.pe_count, config.bits / _TABLE_2_BITS
+        self._sum_bits = _SUM_WORDS * config.bits
+
+    def __iter__(self) -> Iterator[Component]:
+        yield self._tabled("PE tiles", _PE_TILE, self._pe_tile())
+        yield self._tabled("shift arrays", _SHIFT_ARRAY, self._shift_array())
+        yield self._tabled("function units", _FUNCTION_UNITS, self._function_units())
+        if self._policy.bayesian:
+            yield self._tabled("GRNGs", _GRNGS, self._generators())
+        yield self._tabled("NBin and NBout", _NEURON_BUFFERS, self._neuron_buffers())
+        for name, usage in self._untabled().items():
+            yield Component(name, _ASSUMED, usage)
+
+    @staticmethod
+    def _tabled(name: str, listed: Usage, usage: Usage) -> Component:
+        unchanged = all(math.isclose(*pair) for pair in zip(listed, usage, strict=True))
+        return Component(name, _TABLE_2 if unchanged else _SCALED, usage)
+
+    def _scaled(self, listed: Usage, units: float, pj_per_cycle: float, less_luts: float = 0) -> Usage:
+        share = units / _TABLE_2_PES
+        return _usage(
+            listed.lut * share * self._width - less_luts,
+            listed.ff * share * self._width,
+            listed.dsp * share * max(1, self._width**2),
+            watts=_watts(self._config, pj_per_cycle),
+        )
+
+    def _pe_tile(self) -> Usage:
+        # In Table 2 every PE has the second accumulation mode's multiplexer.
+        lacking = (self._pes - self._parts.partial_sum_ports) * self._sum_bits * _MUX_LUTS_PER_BIT
+        return self._scaled(_PE_TILE, self._pes, self._pes * self._costs.mac_pj * self._width**2, lacking)
+
+    def _shift_array(self) -> Usage:
+        units = self._parts.shift_units
+        return self._scaled(_SHIFT_ARRAY, units, units * self._costs.shift_array_pj * self._width)
+
+    def _function_units(self) -> Usage:
+        # A plain network needs the updater but no sampler: half a unit.
+        share = 1 if self._policy.bayesian else 0.5
+        pj = self._parts.busy_generators * share * self._costs.function_unit_pj * self._width
+        return self._scaled(_FUNCTION_UNITS, self._pes * share, pj)
+
+    def _generators(self) -> Usage:
+        # Shifting either way takes a multiplexer before each bit: 128 of a GRNG's 142 LUTs in Table 2.
+        one_way = 0 if self._policy.reverses else _LFSR_BITS * _MUX_LUTS_PER_BIT
+        return _usage(
+            self._pes * (_GRNGS.lut / _TABLE_2_PES - one_way),
+            self._pes * _GRNG_BITS,
+            watts=_watts(self._config, self._parts.busy_generators * self._costs.grng_pj),
+        )
+
+    def _neuron_buffers(self) -> Usage:
+        """A bank serves a row of PEs, so power follows the tile's side and not the capacity."""
+        config = self._config
+        cost = self._costs.nb_word_pj / EnergyCosts().nb_word_pj * self._width
+        rate = config.tile_size / _TABLE_2_SIZE * config.clock_mhz / _TABLE_2_MHZ
+        bram = _NEURON_BUFFERS.bram * config.nb_kib / _TABLE_2_NB_KIB
+        return _usage(bram=bram, watts=_NEURON_BUFFERS.watts * cost * rate)
+
+    def _untabled(self) -> dict[str, Usage]:
+        config, parts, costs = self._config, self._parts, self._costs
+        tree_bits = parts.tree_adders * self._sum_bits
+        swap_bits = parts.swap_links * _EPSILON_BITS
+        port_bits = parts.second_buffer_ports * config.bits
+        saved_bits = self._pes * _GRNG_BITS * self._policy.bayesian
+        line_luts = parts.line_buffers * self._sum_bits * _LINE_WORDS / _SHIFT_REGISTER_BITS
+        tree_watts = _watts(config, parts.tree_adders * costs.add_pj * self._width)
+        swap_watts = _watts(config, parts.swap_length * costs.swap_pj)
+        return {
+            "adder trees": _usage(tree_bits, tree_bits, watts=tree_watts),
+            "ε swap links": _usage(swap_bits * _MUX_LUTS_PER_BIT, swap_bits, watts=swap_watts),
+            # The same block RAM, behind a second set of output registers and multiplexers.
+            "second input buffers": _usage(port_bits, port_bits),
+            "line buffers": _usage(line_luts, parts.line_buffers * self._sum_bits),
+            # Two halves, each a LUT deep: 64 taps.
+            "kernel stores": _usage(parts.kernel_stores * 2 * config.bits),
+            # What lets a GRNG replay its ε, for the next patch or for GC after BW.
+            "saved LFSR states": _usage(saved_bits * _MUX_LUTS_PER_BIT, saved_bits),
+            "control modes": _times(_CONTROL_MODE, parts.control_modes),
+        }

@@ -1,0 +1,1 @@
+"""What a host needs to run jobs: a driver, a job's memory image, and a stand-alone bench."""

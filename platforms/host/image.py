@@ -1,0 +1,190 @@
+"""A job as the host lays it out in memory: what goes where before the doorbell, and how to read results."""
+
+import hashlib
+import math
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shiftbnn.components.controller import descriptor
+from shiftbnn.components.geometry import Convolution
+from shiftbnn.components.schedule.job import Layout, Region, Regions
+from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
+from shiftbnn.components.terms import round_up
+from shiftbnn.errors import InputError, unknown_name
+from shiftbnn.native.ops import Arithmetic
+from shiftbnn.platforms.catalog import PlatformLike, configure
+from shiftbnn.workloads.graph import Kind, Layer, Network
+from shiftbnn.workloads.load import load_network
+
+Bytes = NDArray[np.uint8]
+_WORDS: dict[int, np.dtype[Any]] = {8: np.dtype("i1"), 16: np.dtype("<i2"), 32: np.dtype("<f4")}
+_CHUNK_WEIGHTS = 1 << 20  # bounds the scratch memory of initialising a large layer
+
+
+class JobImage:
+    """Occupies `size_bytes` from the address `base`, where its descriptor lies.
+
+    The methods that take `memory` want a byte array that starts at `base`, such as a slice of a memory
+    model's contents. Only the first `data_bytes` are ever the host's business; the rest is workspace.
+    """
+
+    def __init__(
+        self,
+        network: str | os.PathLike[str] | Network,
+        platform: PlatformLike = "shift-bnn",
+        *,
+        base: int = 0,
+        trains: bool = True,
+    ) -> None:
+        if base < 0 or base % ALIGNMENT_BYTES:
+            raise InputError(f"base is {base:#x}; it must be a multiple of {ALIGNMENT_BYTES}")
+        self.network = load_network(network)
+        self.config = configure(platform).for_network(self.network)
+        self.job = self.config.job(self.network, trains=trains)
+        self.layout = Layout(self.job, self.config.hardware())
+        self.base, self.descriptor_bytes = base, descriptor.size_bytes(self.network)
+        regions, end = [], base + self.descriptor_bytes
+        for name in Regions._fields:
+            regions.append(Region(round_up(end, ALIGNMENT_BYTES), self.layout.region_bytes[name]))
+            end = regions[-1].end
+        self.regions = Regions(*regions)
+        self.data_bytes, self.size_bytes = self.regions.workspace.address - base, end - base
+        self._word = _WORDS[self.job.bits]
+
+    def arithmetic(self, step: int = 0, rate_scale: float = 1.0) -> Arithmetic:
+        return self.config.numerics.arithmetic(self.job.bits, self.job.lanes, step, rate_scale)
+
+    def write_descriptor(self, memory: Bytes, step: int = 0, rate_scale: float = 1.0) -> None:
+        """Each step needs its own number, from which its rounding dither comes."""
+        described = descriptor.Descriptor(self.job, self.regions, self.arithmetic(step, rate_scale), step)
+        memory[: self.descriptor_bytes] = np.frombuffer(descriptor.encode(described), np.uint8)
+
+    def initialise(self, memory: Bytes) -> None:
+        """Seeds the LFSRs, and sets μ and σ to where training starts."""
+        self.seed_generators(memory, self.config.seed)
+        numerics = self.config.numerics
+        mu, *sigma = self.parameters(memory)
+        for plane in sigma:
+            plane[:] = self._quantised(np.array([numerics.initial_sigma]), numerics.sigma_fraction)
+        # numpy promises the raw output of its bit generators, and not that of its distributions.
+        bits = np.random.PCG64(self.config.seed)
+        for index, layer in enumerate(self.network.layers):
+            if layer.has_weights:
+                self._initialise_means(self._rows(mu, index), layer, bits)
+
+    def left_out(self) -> tuple[str, ...]:
+        """What the network's source has and a functional run lacks."""
+        limit = (2 ** (self.job.bits - 1) - 0.5) / self._scale(self.config.numerics.weight_fraction)
+        given = [part for mean in self.network.initial_means.values() for part in mean if part is not None]
+        clipped = sum(int(np.count_nonzero((part > limit) | (part < -limit))) for part in given)
+        note = (
+            f"the excess of {clipped:,} initial μ over ±{limit:.3g} (a lower format.weight has room for it)"
+        )
+        return self.network.left_out + ((note,) if clipped and self.job.bits != 32 else ())
+
+    def seed_generators(self, memory: Bytes, seed: int) -> None:
+        from shiftbnn.native.grng import seed_states
+
+        if generators := self.layout.hardware.generators:
+            states = seed_states(seed, self.job.lanes, generators).astype("<u8")
+            self.region(memory, self.regions.lfsr_states)[:] = states.reshape(-1).view(np.uint8)
+
+    def _initialise_means(self, rows: NDArray[Any], layer: Layer, bits: np.random.PCG64) -> None:
+        """From the network's file, or else uniform in ±gain·√(6 / fan-in) with biases of 0."""
+        fan_in, fraction = self.network.fan_in(layer), self.config.numerics.weight_fraction
+        given, gain = self.network.initial_means.get(layer.name), self.config.numerics.initial_gain or 1.0
+        rows[:, fan_in:] = 0
+        if given and given.bias is not None:
+            rows[:, fan_in] = self._quantised(given.bias, fraction)
+        step = max(1, _CHUNK_WEIGHTS // fan_in)
+        for first in range(0, len(rows), step):
+            chunk = rows[first : first + step, :fan_in]
+            if given:
+                values = given.weights[first : first + step]
+                if layer.kind is Kind.FC:
+                    values = values.reshape(-1, *self.network.input_shape(layer)).transpose(0, 2, 3, 1)
+            else:
+                uniform = (
+                    bits.random_raw(-(-chunk.size // 4)).astype("<u8", copy=False).view("<i2")[: chunk.size]
+                )
+                values = uniform * np.float32(gain * math.sqrt(6 / fan_in) / 2**15)
+            chunk[:] = self._quantised(values, fraction).reshape(chunk.shape)
+
+    def write_examples(self, memory: Bytes, images: ArrayLike, labels: ArrayLike) -> None:
+        """`images` is [batch, height, width, channels], in real numbers."""
+        images, shape = np.asarray(images, np.float32), self.network.layers[0].shape
+        expected = (self.job.batch, shape.height, shape.width, shape.channels)
+        if images.shape != expected:
+            raise InputError(f"the images have shape {images.shape}; {self.network.name} needs {expected}")
+        self.inputs(memory)[:] = self.input_words(images).reshape(-1)
+        self.labels(memory)[:] = labels
+
+    def input_words(self, images: NDArray[np.float32]) -> NDArray[Any]:
+        """Any number of images, in the activations' format."""
+        words = self._quantised(images, self.config.numerics.activation_fraction)
+        return words.astype(self._word, copy=False)
+
+    def inputs(self, memory: Bytes) -> NDArray[Any]:
+        """A flat view of the stored words."""
+        return self.region(memory, self.regions.inputs).view(self._word)
+
+    def labels(self, memory: Bytes) -> NDArray[np.int32]:
+        return self.region(memory, self.regions.labels).view("<i4")
+
+    def region(self, memory: Bytes, region: Region) -> Bytes:
+        if len(memory) < self.data_bytes:
+            raise InputError(f"the memory has {len(memory)} bytes; this job's data takes {self.data_bytes}")
+        return memory[region.address - self.base : region.end - self.base]
+
+    def parameters(self, memory: Bytes) -> NDArray[Any]:
+        """A view of the stored words, as [μ, σ][parameter]. A plain network has no σ."""
+        return self.region(memory, self.regions.parameters).view(self._word).reshape(self.layout.planes, -1)
+
+    def layer_parameters(self, memory: Bytes, name: str) -> NDArray[np.float64]:
+        """In real numbers, as [μ, σ][output channel][its weights, then its bias].
+
+        A conv layer's row is [input][kernel row][kernel column]; an FC layer's is [row][column][channel].
+        """
+        indices = {layer.name: index for index, layer in enumerate(self.network.layers) if layer.has_weights}
+        if name not in indices:
+            raise unknown_name("conv or FC layer", name, indices)
+        numerics = self.config.numerics
+        fractions = (numerics.weight_fraction, numerics.sigma_fraction)
+        planes = zip(self.parameters(memory), fractions, strict=False)
+        return np.array(
+            [self._rows(plane, indices[name]) / self._scale(bits) for plane, bits in planes], float
+        )
+
+    def reports(self, memory: Bytes) -> NDArray[np.float32]:
+        """A view, as [example][sample][the loss, then each class's probability]."""
+        return (
+            self.region(memory, self.regions.reports)
+            .view("<f4")
+            .reshape(self.job.batch, self.job.samples, -1)
+        )
+
+    def loss(self, memory: Bytes) -> float:
+        return float(self.reports(memory)[:, :, 0].mean(dtype=float))
+
+    def digest(self, memory: Bytes) -> str:
+        return hashlib.sha256(self.region(memory, self.regions.parameters).data).hexdigest()
+
+    def _rows(self, plane: NDArray[Any], index: int) -> NDArray[Any]:
+        shape = Convolution.of(self.network, self.network.layers[index])
+        first = self.layout.first_parameter[index]
+        return plane[first : first + shape.result.channels * shape.row_length].reshape(-1, shape.row_length)
+
+    def _scale(self, fraction: int | None) -> float:
+        return 1.0 if self.job.bits == 32 else 2.0 ** (fraction or 0)
+
+    def _quantised(self, values: NDArray[Any], fraction: int | None) -> NDArray[Any]:
+        """As the datapath rounds: add half, truncate, saturate symmetrically."""
+        if self.job.bits == 32:
+            return values
+        limit = 2 ** (self.job.bits - 1) - 1
+        words: NDArray[Any] = np.floor(values * self._scale(fraction) + 0.5)
+        np.minimum(np.maximum(words, -limit, out=words), limit, out=words)
+        return words

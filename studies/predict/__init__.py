@@ -1,0 +1,1 @@
+"""Predicts with a trained network, and says how sure it is."""

@@ -1,0 +1,37 @@
+"""The training curves as a picture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from shiftbnn.errors import InputError
+from shiftbnn.studies import figures
+from shiftbnn.studies.output_files import replacing
+from shiftbnn.studies.train.state import Row
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def check_plot(path: Path) -> None:
+    """Before the run, which may take hours."""
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot's name must end in {', '.join(_SUFFIXES[:-1])} or {_SUFFIXES[-1]}")
+    figures.require_matplotlib("--plot")
+
+
+def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    figure = figures.new_figure(9, 3.6)
+    figure.suptitle(figures.label(title))
+    for place, (name, label) in enumerate((("loss", "cross-entropy (nats)"), ("accuracy", "accuracy")), 1):
+        axes = figure.add_subplot(1, 2, place)
+        for column, split, marker in ((name, "training", ""), (f"eval_{name}", eval_split, "o")):
+            if points := [(row.epoch, y) for row in rows if (y := getattr(row, column)) is not None]:
+                style = {"marker": marker if len(points) > 1 else "o", "markersize": 4, "linewidth": 1.2}
+                axes.plot([x for x, _ in points], [y for _, y in points], label=split)[0].set(**style)
+        axes.set(xlabel="epoch", ylabel=label, xlim=(0, None), ylim=(0, None) if name == "loss" else None)
+        axes.grid(alpha=0.3)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="lower right")
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:].lower())

@@ -1,0 +1,194 @@
+"""Turns what a user asked for into a run: a new one, or a checkpoint's if nothing contradicts it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from shiftbnn.components.terms import ceil_div
+from shiftbnn.errors import InputError
+from shiftbnn.platforms.catalog import PlatformLike, configure
+from shiftbnn.platforms.config.config import Config
+from shiftbnn.platforms.config.numerics import MOST_STEPS
+from shiftbnn.studies.output_files import PathLike
+from shiftbnn.studies.train.checkpoint import Checkpoint, is_run_setting
+from shiftbnn.studies.train.data import at_most, split_at_random, validation_count
+from shiftbnn.studies.train.state import Plan, storable
+from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
+from shiftbnn.workloads.datasets.splits import Dataset, Split
+from shiftbnn.workloads.graph import Network
+from shiftbnn.workloads.load import load_network
+
+_FEWEST_ROWS, _MOST_ROWS = 20, 250  # about; unless --log-every decides
+_ROW_EXAMPLES = 50  # the loss of fewer is mostly noise
+_GENERATED_EVAL_MACS = 10**11  # made-up data is not worth minutes of evaluation
+_VALUE_KEYS = ("mapping", "tile.size")  # hardware that decides which GRNG serves a weight
+
+
+@dataclass(frozen=True)
+class Request:
+    """None takes the checkpoint's value, or in a new run the default."""
+
+    network: PathLike | Network | None = None
+    platform: PlatformLike | None = None
+    settings: Mapping[str, object] = field(default_factory=dict)
+    data: PathLike | None = None
+    epochs: int | None = None
+    steps: int | None = None
+    validation: float | None = None
+    log_every: int | None = None
+    eval_every: int | None = None
+    eval_examples: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.epochs is not None and self.steps is not None:
+            raise InputError("give --epochs or --steps, not both")
+        lowest = {"epochs": 1, "steps": 1, "log_every": 1, "eval_every": 0, "eval_examples": 0}
+        for name, low in lowest.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int) and low <= value <= MOST_STEPS):
+                option = "--" + name.replace("_", "-")
+                raise InputError(f"{option} is {value}; it must be a whole number from {low} to {MOST_STEPS}")
+
+
+@dataclass(frozen=True)
+class Setup:
+    network: Network
+    config: Config
+    plan: Plan
+    description: str  # of the data
+    train: Split
+    evaluation: Split | None
+    notes: tuple[str, ...]
+
+    @property
+    def eval_split(self) -> str:
+        return "validation" if self.plan.validation_examples else "test"
+
+
+def new_run(request: Request) -> Setup:
+    if request.network is None:
+        raise InputError("name a network to train, or go on from a checkpoint with --resume")
+    network = load_network(request.network)
+    config = configure(request.platform or "shift-bnn", request.settings).for_network(network)
+    if network.timing_only or not network.is_classifier:
+        reason = network.timing_only or "it does not end in a vector of class scores"
+        raise InputError(f"{network.name} can be timed but not trained: {reason}")
+    dataset = _open(request.data, network, config)
+    held_out = validation_count(request.validation or 0, len(dataset.train))
+    steps = _steps(request, len(dataset.train) - held_out, config.batch)
+    eval_examples = request.eval_examples
+    if eval_examples is None and request.data is None:
+        eval_examples = max(1, _GENERATED_EVAL_MACS // (network.forward_macs * config.samples))
+    plan = Plan(
+        steps,
+        _absolute(request.data),
+        dataset.fingerprint,
+        tuple(map(storable, dataset.class_names)),
+        held_out,
+        request.log_every or _log_interval(steps, config.batch),
+        request.eval_every,
+        eval_examples,
+    )
+    return _setup(network, config, plan, dataset, [])
+
+
+def resumed_run(request: Request, saved: Checkpoint) -> Setup:
+    old, done = saved.plan, saved.progress.step
+    if (
+        request.network is not None
+        and (other := load_network(request.network)).layers != saved.network.layers
+    ):
+        raise _conflict(
+            saved, f"it holds the network {saved.network.name}, and {other.name} has other layers"
+        )
+    config = _resumed_config(request, saved)
+    data = old.data if request.data is None else request.data
+    if request.data is None and data is not None and not Path(data).exists():
+        raise _conflict(saved, f"its data is no longer at {data}; say where it is with --data")
+    dataset = _open(data, saved.network, config)
+    if dataset.fingerprint != old.data_fingerprint:
+        raise _conflict(saved, f"{dataset.source} is not the data it trained on ({old.data or 'generated'})")
+    held_out = old.validation_examples
+    if (
+        request.validation is not None
+        and validation_count(request.validation, len(dataset.train)) != held_out
+    ):
+        raise _conflict(saved, f"it held out {held_out:,} examples; leave out --validation")
+    given_length = request.steps or request.epochs
+    steps = _steps(request, len(dataset.train) - held_out, config.batch) if given_length else old.steps
+    if steps < done:
+        raise _conflict(saved, f"it is at step {done:,}, past the {steps:,} asked for; give the run's total")
+    plan = Plan(
+        steps,
+        _absolute(data),
+        old.data_fingerprint,
+        old.class_names,
+        held_out,
+        request.log_every or old.log_every,
+        old.eval_every if request.eval_every is None else request.eval_every,
+        old.eval_examples if request.eval_examples is None else request.eval_examples,
+    )
+    scale, notes = config.numerics.rate_scale, []
+    if steps != old.steps and any(scale(step, steps) != scale(step, old.steps) for step in range(done)):
+        notes.append(
+            f"the rate fell on a schedule for {old.steps:,} steps and now follows one for {steps:,}, "
+            "so the result will differ from an unbroken run's; train.schedule_steps fixes the schedule ahead"
+        )
+    return _setup(saved.network, config, plan, dataset, notes)
+
+
+def _resumed_config(request: Request, saved: Checkpoint) -> Config:
+    """Another machine may take over, if it computes the same values."""
+    before = saved.config.settings()
+    kept = {key: value for key, value in before.items() if is_run_setting(key)}
+    config = configure(request.platform or saved.config, {**kept, **request.settings})
+    if config.hardware().epsilon.bayesian != saved.config.hardware().epsilon.bayesian:
+        raise _conflict(saved, f"only one of {saved.config.name} and {config.name} samples its weights")
+    config = config.for_network(saved.network)
+    for key, value in config.settings().items():
+        if value != before[key] and (key in kept or key in _VALUE_KEYS):
+            old, new = ("auto" if each is None else each for each in (before[key], value))
+            raise _conflict(
+                saved, f"it was trained with {key}={old}, and {key}={new} would change the result"
+            )
+    return config
+
+
+def _conflict(saved: Checkpoint, reason: str) -> InputError:
+    return InputError(f"{saved.path}: cannot resume: {reason}")
+
+
+def _open(data: PathLike | None, network: Network, config: Config) -> Dataset:
+    shape, classes = network.layers[0].shape, network.layers[-1].shape.size
+    return (
+        generated_dataset(shape, classes, config.seed) if data is None else open_dataset(data, shape, classes)
+    )
+
+
+def _absolute(data: PathLike | None) -> str | None:
+    return None if data is None else storable(str(Path(data).absolute()))
+
+
+def _steps(request: Request, examples: int, batch: int) -> int:
+    steps = request.steps or ceil_div((request.epochs or 1) * examples, batch)
+    if steps > MOST_STEPS:
+        raise InputError(f"--epochs {request.epochs} makes {steps:,} steps; the limit is {MOST_STEPS:,}")
+    return steps
+
+
+def _log_interval(steps: int, batch: int) -> int:
+    shortest = max(steps / _MOST_ROWS, min(_ROW_EXAMPLES / batch, steps / _FEWEST_ROWS))
+    intervals: list[int] = [digit * 10**power for power in range(10) for digit in (1, 2, 5)]
+    return next(interval for interval in intervals if interval >= shortest)
+
+
+def _setup(network: Network, config: Config, plan: Plan, dataset: Dataset, notes: list[str]) -> Setup:
+    train, evaluation = dataset.train, dataset.test if dataset.has_test else None
+    if plan.validation_examples:
+        evaluation, train = split_at_random(train, plan.validation_examples)
+    if plan.data is None:
+        notes.append("no --data, so this trains on a small generated set; its accuracy says little")
+    if evaluation is None:
+        notes.append(f"{dataset.source} has no test split; --validation 0.1 holds examples out to score on")
+    evaluation = at_most(evaluation, plan.eval_examples) if evaluation is not None else None
+    return Setup(network, config, plan, dataset.description, train, evaluation or None, tuple(notes))
