@@ -1,4 +1,4 @@
-"""The training runs of docs/accuracy.md. Each prints its command and its result as soon as it ends.
+"""The training runs of docs/results/accuracy.md. Each prints its command and its result as soon as it ends.
 
 python benchmarks/accuracy.py DIR [--only mnist,cifar] [--jobs N]
 

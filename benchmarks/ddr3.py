@@ -1,6 +1,6 @@
 """Replays access patterns on one DDR3 channel, and compares with DRAMsim3 where the file has its figures.
 
-docs/ddr3.md describes the file. tests/components/ddr3_dramsim3.json is one.
+docs/reference/ddr3.md describes the file. tests/components/ddr3_dramsim3.json is one.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/design-space.md. No figure in them depends on the host."""
+"""Prints the tables of docs/results/design-space.md. No figure in them depends on the host."""
 
 import argparse
 import math

@@ -50,7 +50,7 @@ def torch_logits(x, rows):
 
 
 def draw_epsilon(bench):
-    """Each lane's ε for the coming step, by layer, as docs/numerics.md assigns GRNGs to weights."""
+    """Each lane's ε for the coming step, by layer, as docs/reference/numerics.md assigns GRNGs to weights."""
     image, lanes = bench.image, []
     states = image.region(bench.memory, image.regions.lfsr_states).view("<u8")
     for lane_states in states.reshape(image.job.lanes, -1, 4):

@@ -1,7 +1,7 @@
-"""Fits the paper-fit profile, and makes the tables of docs/paper.md.
+"""Fits the paper-fit profile, and makes the tables of docs/results/paper.md.
 
 python benchmarks/paper.py            prints them
-python benchmarks/paper.py --write    puts them in docs/paper.md, and the constants in studies/paper/fit.py
+python benchmarks/paper.py --write    puts them in docs/results/paper.md, and the constants in studies/paper/fit.py
 """
 
 import argparse
@@ -124,7 +124,7 @@ def main() -> None:
         _replace(ROOT / "studies" / "paper" / "fit.py", r"PAPER_FIT = [^\n]*\n", constants)
         for name, text in sections.items():
             start, end = f"<!-- generated: {name} -->\n", "<!-- end -->"
-            _replace(ROOT / "docs" / "paper.md", f"{start}.*?{end}", f"{start}{text}\n{end}")
+            _replace(ROOT / "docs/results/paper.md", f"{start}.*?{end}", f"{start}{text}\n{end}")
 
 
 if __name__ == "__main__":

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from shiftbnn.errors import InputError, printable, unknown_name
+from shiftbnn.errors import InputError, command_line, printable, unknown_name
 
-# Each is a folder here, whose command.py has add_arguments(parser) and run(args). Only the chosen one is imported.
+# Each is a folder whose command.py has add_arguments(parser) and run(args). Only the chosen one is imported.
 COMMANDS = {
     "compare": "the four platforms side by side",
     "run": "one training step on one platform, layer by layer",
@@ -83,7 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("standard output is closed, so there is nowhere to print the result")
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)
-        status: int = args.run(args) or 0
+        with command_line():
+            status: int = args.run(args) or 0
         sys.stdout.flush()
         return status
     except InputError as error:

@@ -16,7 +16,7 @@ from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
 from shiftbnn.tlm.registers import Field
 
 HEADER_PATH = Path("platforms/systemc/include/shiftbnn/registers.h")
-MANUAL_PATH = Path("docs/registers.md")
+MANUAL_PATH = Path("docs/reference/registers.md")
 
 _C_TYPES = {"I": "uint32_t", "i": "int32_t", "Q": "uint64_t", "f": "float"}
 _ASCII = str.maketrans({"μ": "mu", "σ": "sigma", "ε": "epsilon", "−": "-"})

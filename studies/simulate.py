@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.catalog import PlatformLike, configure, with_keywords
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.platforms.results import RunResult
@@ -37,7 +37,7 @@ def simulate(
     `on_record` receives the records that a `trace` file would. Bad input raises InputError.
     """
     if data is not None and not functional:
-        raise InputError("a timing run reads no data; ask for a functional run (--functional) too")
+        raise InputError(f"a timing run reads no data; give {option('functional', True)} too")
     config = configure(platform, with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed))
     bench = Bench(load_network(network), config, functional=functional, threads=threads)
     source = feed_first_examples(bench, data) if functional else ""

@@ -39,4 +39,4 @@ def test_a_folder_imports_only_those_below_it(folder):
 @pytest.mark.parametrize("name", shiftbnn.__all__)
 def test_public_names_load_and_are_documented(name):
     assert getattr(shiftbnn, name) is not None
-    assert name in (ROOT / "docs" / "python.md").read_text()
+    assert name in (ROOT / "docs/reference/python.md").read_text()

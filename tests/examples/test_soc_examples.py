@@ -46,7 +46,9 @@ def test_the_examples_import_only_public_names(name):
 
 def test_the_manuals_systemc_commands_give_the_digest_and_the_time_of_a_simpy_host(tmp_path):
     systemc_flags(), program("cmake"), program("sha256sum")
-    (commands,) = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/systemc.md").read_text("utf-8"), re.DOTALL)
+    (commands,) = re.findall(
+        r"```sh\n(.*?)```", (ROOT / "docs/guide/systemc.md").read_text("utf-8"), re.DOTALL
+    )
     shutil.copytree(EXAMPLES / "systemc", tmp_path / "examples/systemc")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(

@@ -4,7 +4,8 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from shiftbnn.components.ddr3 import Ddr3Spec, controllers_for
+from shiftbnn.components.ddr3 import Ddr3Spec
+from shiftbnn.components.ddr3.memory import controllers_for
 from shiftbnn.native import ddr3 as native
 from support.ddr3_cycle_model import Channel, deal, locate
 

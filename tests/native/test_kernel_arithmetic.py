@@ -1,4 +1,4 @@
-"""Every opcode on every instruction set, against a numpy model of docs/numerics.md."""
+"""Every opcode on every instruction set, against a numpy model of docs/reference/numerics.md."""
 
 import numpy as np
 import pytest

@@ -158,4 +158,4 @@ def test_a_modellers_mistakes_are_named():
 
 
 def test_the_guide_runs():
-    run_python_blocks("docs/integration.md")
+    run_python_blocks("docs/guide/integration.md")

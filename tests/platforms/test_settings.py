@@ -86,7 +86,7 @@ def test_the_docs_list_every_setting():
         default = "auto" if value is None else f"{value:.10g}" if type(value) is float else str(value).lower()
         cells = (f"`{key}`", default, each.metadata["unit"], allowed(each), each.metadata["source"])
         lines.append(f"| {' | '.join(cells)} |")
-    page = ROOT / "docs" / "platforms.md"
+    page = ROOT / "docs/guide/platforms.md"
     text = page.read_text(encoding="utf-8")
     current = re.sub(
         r"^\| Key \| Default \| Unit.*\n(\|.*\n)*", lambda _: "\n".join(lines) + "\n", text, flags=re.M

@@ -83,7 +83,7 @@ def benchmark_rows(*arguments):
 
 
 def test_the_docs_show_todays_hardware_tables():
-    page = (ROOT / "docs/design-space.md").read_text(encoding="utf-8").splitlines()
+    page = (ROOT / "docs/results/design-space.md").read_text(encoding="utf-8").splitlines()
     rows = benchmark_rows("--only", "hardware")
     assert rows
     assert [row for row in rows if row not in page] == []

@@ -140,9 +140,11 @@ def test_the_view_fits_80_columns_and_every_figure_is_drawn(asked, tmp_path, cap
     out, err = capsys.readouterr()
     assert all(re.search(rf"^{name} .*%$", out, re.MULTILINE) for name in BY_ID)
     assert max(map(len, out.splitlines())) <= 80
-    assert all(words in out for words in ("paper-fit", "not physical", "ImageNet", "P100", "accuracy.md"))
+    assert all(
+        words in out for words in ("paper-fit", "not physical", "ImageNet", "P100", "results/accuracy.md")
+    )
     assert f"{len(asked)}/{len(asked)} runs" in err
-    documented = set(re.findall(r"\w+\.png", (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")))
+    documented = set(re.findall(r"\w+\.png", (ROOT / "docs/results/paper.md").read_text(encoding="utf-8")))
     assert {path.name for path in (tmp_path / "new").iterdir()} == documented
     assert all(path.stat().st_size > 20_000 for path in (tmp_path / "new").iterdir())
 
@@ -150,7 +152,7 @@ def test_the_view_fits_80_columns_and_every_figure_is_drawn(asked, tmp_path, cap
 def test_real_workers_give_the_figure_in_the_docs(capsys):
     assert main(["paper", "--claims", "Saving-MLP", "--jobs", "1", "--json"]) == 0
     (claim,) = json.loads(capsys.readouterr().out)["claims"]
-    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/results/paper.md").read_text(encoding="utf-8")
     documented = float(re.search(r"^\| `saving-mlp` \|.*?\|.*?\| ([\d.]+)%", page, re.MULTILINE)[1])
     assert claim["model"] == pytest.approx(documented, abs=1), "run python benchmarks/paper.py --write"
 

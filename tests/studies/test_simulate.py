@@ -7,7 +7,7 @@ from support.docs import run_python_blocks
 
 
 def test_the_manuals_examples_run():
-    run_python_blocks("docs/python.md")
+    run_python_blocks("docs/reference/python.md")
 
 
 def test_listening_changes_no_result():

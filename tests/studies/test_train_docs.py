@@ -1,4 +1,4 @@
-"""docs/training.md says what the code does."""
+"""docs/guide/training.md says what the code does."""
 
 import math
 import os
@@ -10,7 +10,7 @@ from support.needs import ROOT
 
 
 def test_the_python_example_runs():
-    assert run_python_blocks("docs/training.md")["retrieved"].steps == 4096
+    assert run_python_blocks("docs/guide/training.md")["retrieved"].steps == 4096
 
 
 def test_the_table_of_recipes_is_current():
@@ -28,7 +28,7 @@ def test_the_table_of_recipes_is_current():
         )
         cells = (family, bits, ", ".join(map(str, values[:4])), rate, each.schedule, kl, each.initial_gain)
         lines.append(f"| {' | '.join(map(str, (*cells, sigma, floor, each.dither)))} |")
-    page = ROOT / "docs" / "training.md"
+    page = ROOT / "docs/guide/training.md"
     text = page.read_text(encoding="utf-8")
     current = re.sub(r"^\| Recipe \|.*\n(\|.*\n)*", "\n".join(lines) + "\n", text, flags=re.M)
     if os.environ.get("SHIFTBNN_WRITE_DOCS"):

@@ -10,7 +10,7 @@ _FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def run_python_blocks(page):
-    """Runs the `python` blocks of a page, such as "docs/tlm.md", in order, and returns their namespace.
+    """Runs the `python` blocks of a page, such as "README.md", in order, and returns their namespace.
 
     A `text` block that directly follows one must be exactly what it prints. Tracebacks point into the page.
     """

@@ -1,4 +1,4 @@
-"""A fixed-point training step in plain numpy, after docs/numerics.md.
+"""A fixed-point training step in plain numpy, after docs/reference/numerics.md.
 
 It shares no code with the product: there are no tiles and no reversal, and ε is simply kept.
 """

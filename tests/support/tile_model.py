@@ -1,4 +1,4 @@
-"""What one tile op should leave in the SRAM, worked out in numpy from docs/numerics.md."""
+"""What one tile op should leave in the SRAM, worked out in numpy from docs/reference/numerics.md."""
 
 import itertools
 from collections import Counter

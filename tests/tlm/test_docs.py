@@ -8,11 +8,11 @@ from support.needs import ROOT
 
 
 def test_the_pages_code_runs_and_prints_what_it_shows():
-    assert run_python_blocks("docs/tlm.md")["checker"].transactions > 0
+    assert run_python_blocks("docs/reference/tlm.md")["checker"].transactions > 0
 
 
 def test_the_page_mentions_every_public_name():
-    words = set(re.findall(r"\w+", (ROOT / "docs/tlm.md").read_text(encoding="utf-8")))
+    words = set(re.findall(r"\w+", (ROOT / "docs/reference/tlm.md").read_text(encoding="utf-8")))
     assert set(shiftbnn.tlm.__all__) <= words
 
 

@@ -8,8 +8,10 @@ from support.needs import ROOT
 
 
 def test_the_network_examples(tmp_path):
-    run_python_blocks("docs/networks.md")
-    blocks = re.findall(r"```(toml|csv)\n(.*?)```", (ROOT / "docs/networks.md").read_text("utf-8"), re.DOTALL)
+    run_python_blocks("docs/guide/networks.md")
+    blocks = re.findall(
+        r"```(toml|csv)\n(.*?)```", (ROOT / "docs/guide/networks.md").read_text("utf-8"), re.DOTALL
+    )
     weights = []
     for suffix, text in blocks:
         (tmp_path / f"net.{suffix}").write_text(text)
@@ -19,5 +21,5 @@ def test_the_network_examples(tmp_path):
 
 def test_the_dataset_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run_python_blocks("docs/datasets.md")
+    run_python_blocks("docs/guide/datasets.md")
     assert len(open_dataset("digits.npz", Shape(1, 28, 28), 10).test) == 20

@@ -1,4 +1,4 @@
-/* Number formats and the scalar operations of docs/numerics.md. */
+/* Number formats and the scalar operations of docs/reference/numerics.md. */
 #ifndef SB_FORMATS_H
 #define SB_FORMATS_H
 

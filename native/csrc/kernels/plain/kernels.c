@@ -1,4 +1,4 @@
-/* The reference for everything that is done value by value. It follows docs/numerics.md. */
+/* The reference for everything that is done value by value. It follows docs/reference/numerics.md. */
 #include <stdlib.h>
 #include <string.h>
 
