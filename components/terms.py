@@ -23,8 +23,19 @@ def round_up(value: int, multiple: int) -> int:
     return ceil_div(value, multiple) * multiple
 
 
+class Lanes(NamedTuple):
+    """The lanes that work on a tile side by side."""
+
+    count: int
+    per_spu: int = 1
+
+    @property
+    def spus(self) -> int:
+        return ceil_div(self.count, self.per_spu)
+
+
 class Activity(NamedTuple):
-    """Events that cost energy, for one lane unless it says otherwise."""
+    """Events that cost energy."""
 
     products: int = 0  # multiply-accumulates, those on padding included
     alu_operations: int = 0  # compare, add or round-and-clip in a PE
@@ -35,11 +46,21 @@ class Activity(NamedTuple):
     epsilon_swaps: int = 0  # PE pitches that ε values travel
     samples: int = 0  # w = μ + ε·σ
     updates: int = 0  # DPU and updater operations
-    wpb_words: int = 0  # for all lanes: the crossbar broadcasts each word
+    wpb_words: int = 0
+
+    def plus(self, *others: "Activity") -> "Activity":
+        return Activity(*map(sum, zip(self, *others, strict=True)))
+
+    def times(self, count: int) -> "Activity":
+        return Activity(*(events * count for events in self))
+
+    def for_lanes(self, count: int) -> "Activity":
+        """From one lane's. Lanes that run side by side share each word of the WPB."""
+        return self.times(count)._replace(wpb_words=self.wpb_words)
 
 
 class Work(NamedTuple):
-    """What one tile asks of an SPU."""
+    """What a tile cost the SPUs."""
 
     cycles: int
     activity: Activity

@@ -5,13 +5,16 @@ from typing import Literal
 import simpy
 
 from shiftbnn.components.buffers.buffer import Buffer
+from shiftbnn.components.buffers.epsilon_fifo import EpsilonFifo
+from shiftbnn.components.buffers.neuron_buffer import NeuronBuffer
 from shiftbnn.components.buffers.sram import Sram
+from shiftbnn.components.buffers.wpb import Wpb
 from shiftbnn.components.controller import registers as register_map
 from shiftbnn.components.controller.controller import Controller
 from shiftbnn.components.ddr3 import Ddr3
 from shiftbnn.components.dma import BusLimits, Dma
 from shiftbnn.components.schedule.program import BufferName
-from shiftbnn.components.spu.spu import Crossbar, Spu
+from shiftbnn.components.spu.spu import Spu
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.native.ops import LFSR_BYTES
 from shiftbnn.platforms.catalog import PlatformLike, configure
@@ -58,23 +61,26 @@ class Accelerator(Module):
         hardware = config.hardware()
 
         self.sram = Sram(functional, threads)
-        capacities: dict[BufferName, int | None] = {
-            "wpb": hardware.wpb_bytes,
-            "nbin": hardware.nb_bytes,
-            "nbout": hardware.nb_bytes,
-            "fifo": None,
-            "grng": hardware.generators * LFSR_BYTES,
+        wpb = Wpb(self, "wpb", hardware.wpb_bytes, self.sram)
+        nbin = NeuronBuffer(self, "nbin", hardware.nb_bytes, self.sram)
+        nbout = NeuronBuffer(self, "nbout", hardware.nb_bytes, self.sram)
+        nbin.share_banks(nbout)
+        fifo = EpsilonFifo(self, "fifo", self.sram)
+        lfsrs = Buffer(self, "grng", hardware.generators * LFSR_BYTES, self.sram)
+        buffers: dict[BufferName, Buffer] = {
+            "wpb": wpb,
+            "nbin": nbin,
+            "nbout": nbout,
+            "fifo": fifo,
+            "grng": lfsrs,
         }
-        buffers = {each: Buffer(self, each, self.sram, size) for each, size in capacities.items()}
-        crossbar = Crossbar(self, "crossbar", self.sram, hardware.period_ps)
-        for index in range(hardware.spu_count):
-            Spu(self, index, crossbar, hardware.period_ps)
+        spus = Spu(self, "spu", hardware, self.sram, wpb, nbin)
         dma = Dma(
             self, "dma", BusLimits(config.max_burst_bytes, config.outstanding) if memory == "host" else None
         )
         self.controller = Controller(self, "controller", hardware, self.sram, buffers, dma)
 
-        self.controller.sequencer.spus.bind(crossbar.socket)
+        self.controller.sequencer.spus.bind(spus.socket)
         self.controller.descriptors.bind(dma.port("descriptors"))
         for each, buffer in buffers.items():
             buffer.fill.socket.bind(dma.port(f"{each}_fill"))

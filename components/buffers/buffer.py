@@ -1,83 +1,67 @@
-"""An on-chip buffer with its fill and drain engines: the WPB, NBin, NBout, the ε FIFO or the GRNG states."""
+"""What all on-chip buffers share: they own their space, and have engines that fill and drain it."""
 
-from collections import deque
-from collections.abc import Callable
-from typing import NamedTuple
-
+from shiftbnn.components.buffers.engine import Engine
 from shiftbnn.components.buffers.sram import Sram
-from shiftbnn.components.schedule.program import Block
-from shiftbnn.components.wakeup import Wakeup
-from shiftbnn.tlm.module import Module, Process
-from shiftbnn.tlm.payload import Annotation, Command, Payload, Status, Strides
-from shiftbnn.tlm.sockets import InitiatorSocket
+from shiftbnn.tlm.module import Module
+from shiftbnn.tlm.payload import Annotation, Command
 
 
-class Request(NamedTuple):
-    block: Block
-    annotation: Annotation | None
-    done: Callable[[bool], None]  # told whether the data moved
-
-
-class Engine(Module):
-    """Moves blocks in one direction, one at a time and in order."""
-
-    def __init__(self, parent: Module, name: str, command: Command, sram: Sram) -> None:
-        super().__init__(parent, name)
-        self.socket = InitiatorSocket(self, "socket")
-        self._command, self._sram = command, sram
-        self._requests: deque[Request] = deque()
-        self._work = Wakeup(self.env)
-        self.env.process(self._run())
-
-    def submit(self, request: Request) -> None:
-        self._requests.append(request)
-        self._work.notify()
-
-    def _run(self) -> Process[None]:
-        while True:
-            while not self._requests:
-                yield self._work.wait()
-            (_, offset, (address, size_bytes, strides)), annotation, done = self._requests.popleft()
-            payload = Payload(self._command, address, size_bytes, self._sram.window(offset, size_bytes))
-            if strides.loops:
-                payload.extensions[Strides] = strides
-            done((yield from transfer(self, self.socket, payload, annotation)))
-
-
-def transfer(
-    unit: Module, socket: InitiatorSocket, payload: Payload, annotation: Annotation | None
-) -> Process[bool]:
-    """Sends one payload to the DMA engine, and traces it if it has an annotation."""
-    if annotation is None:
-        yield from socket.b_transport(payload)
-        return payload.status is Status.OK
-    start_ps, address = unit.now_ps, payload.address
-    payload.extensions[Annotation] = annotation
-    yield from socket.b_transport(payload)
-    if payload.status is not Status.OK:
-        return False
-    record = {"type": "dma", "unit": unit.path, "start_ps": start_ps, "end_ps": unit.now_ps}
-    record |= {"op": payload.command.value, "address": address, "bytes": payload.length}
-    unit.hooks.emit_transaction(record | annotation)
-    return True
+class BufferOverflow(RuntimeError):
+    """A buffer has less room than the schedule was planned for."""
 
 
 class Buffer(Module):
-    """NBin and NBout stand for those of all SPUs, which fill and drain in step. Their sizes are one SPU's.
+    """For another buffer, change `capacity_bytes`, or override `access_cycles` or `port_ps`.
 
-    Data only streams through one without a capacity, so it has no occupancy to report.
+    fill.socket, drain.socket  initiators, to the DMA engine
     """
 
-    def __init__(self, parent: Module, name: str, sram: Sram, capacity_bytes: int | None) -> None:
+    def __init__(self, parent: Module, name: str, capacity_bytes: int, sram: Sram) -> None:
         super().__init__(parent, name)
-        self.fill = Engine(self, "fill", Command.READ, sram)
-        self.drain = Engine(self, "drain", Command.WRITE, sram)
+        self.fill = Engine(self, "fill", Command.READ, sram, self.port_ps)
+        self.drain = Engine(self, "drain", Command.WRITE, sram, self.port_ps)
         self.capacity_bytes = capacity_bytes
         self.occupied_bytes = 0
 
-    def occupy(self, change_bytes: int, annotation: Annotation | None) -> None:
-        self.occupied_bytes += change_bytes
-        if annotation is not None and self.capacity_bytes is not None:
-            record = {"type": "buffer", "unit": self.path, "time_ps": self.now_ps}
-            record |= {"bytes": self.occupied_bytes, "capacity_bytes": self.capacity_bytes}
-            self.hooks.emit_transaction(record | annotation)
+    @property
+    def free_bytes(self) -> int:
+        return self.capacity_bytes - self.occupied_bytes
+
+    def access_cycles(self, words: int) -> int:
+        """The least cycles in which an SPU can read or write this many words. Ours keep up with it."""
+        return 0
+
+    def port_ps(self, size_bytes: int) -> int:
+        """The least time in which a block can come from memory or go to it. Ours keep up with it."""
+        return 0
+
+    def grant(self, size_bytes: int, annotation: Annotation | None = None) -> None:
+        """The schedule was planned so that everything fits, so a lack of room is a modeller's mistake."""
+        if size_bytes > self.free_bytes:
+            raise BufferOverflow(
+                f"{self.path} cannot grant {size_bytes:,} bytes: {self.free_bytes:,} of its "
+                f"{self.capacity_bytes:,} are free. It is smaller than the platform's settings say, "
+                "and the schedule was planned from those (wpb.kib, nb.kib)"
+            )
+        self.occupied_bytes += size_bytes
+        if annotation is not None:
+            self._trace(annotation)
+
+    def free(self, size_bytes: int, annotation: Annotation | None = None) -> None:
+        if size_bytes > self.occupied_bytes:
+            raise ValueError(
+                f"{self.path} cannot free {size_bytes:,} bytes: it holds {self.occupied_bytes:,}"
+            )
+        self.occupied_bytes -= size_bytes
+        if annotation is not None:
+            self._trace(annotation)
+
+    def _trace(self, annotation: Annotation) -> None:
+        record = {
+            "type": "buffer",
+            "unit": self.path,
+            "time_ps": self.now_ps,
+            "bytes": self.occupied_bytes,
+            "capacity_bytes": self.capacity_bytes,
+        }
+        self.hooks.emit_transaction(record | annotation)

@@ -1,13 +1,16 @@
 """The bits on the chip, and the C core that computes on them."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from shiftbnn.native.ops import Arithmetic, Saturations, TileOp
+from shiftbnn.native.ops import Arithmetic, Opcode, Saturations, TileOp
 
 if TYPE_CHECKING:
     from shiftbnn.native.datapath import Datapath
+
+_WORDS = {8: "i1", 16: "<i2", 32: "<f4"}
 
 
 class Sram:
@@ -37,6 +40,22 @@ class Sram:
 
     def window(self, offset: int, size_bytes: int) -> memoryview | None:
         return self._view[offset : offset + size_bytes] if self.functional else None
+
+    def features(self, op: TileOp, name: str) -> list[NDArray[Any]]:
+        """Views of one operand of a convolution, for each lane."""
+        assert self._arithmetic is not None
+        if (operand := getattr(op, name)) is None:
+            return []
+        if name == "x" or (name == "result" and op.opcode is Opcode.CONV_BW):
+            shape = op.rows.inputs, op.columns.inputs, op.groups * op.inputs
+        else:
+            shape = op.rows.outputs, op.columns.outputs, op.groups * op.outputs
+        copies = ((operand.phase + lane) // operand.share for lane in range(op.lanes))
+        word = _WORDS[self._arithmetic.bits]
+        return [
+            np.ndarray(shape, word, self._view, operand.offset + each * operand.lane_stride)
+            for each in copies
+        ]
 
     def start(self, op: TileOp) -> None:
         assert self.datapath is not None and self._arithmetic is not None

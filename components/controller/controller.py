@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from shiftbnn.components.buffers.buffer import Buffer, transfer
+from shiftbnn.components.buffers.buffer import Buffer
+from shiftbnn.components.buffers.engine import transfer
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.controller import descriptor
 from shiftbnn.components.controller import registers as regs
@@ -17,7 +18,6 @@ from shiftbnn.components.schedule.job import Job, Layout, Region
 from shiftbnn.components.schedule.program import BufferName, Visit
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.step import StepSchedule
-from shiftbnn.components.terms import ceil_div
 from shiftbnn.components.wakeup import Wakeup
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import LFSR_BYTES, Saturations
@@ -174,12 +174,11 @@ class Controller(Module):
     def _run_job(self, layout: Layout, schedule: StepSchedule) -> Process[None]:
         sequencer = self.sequencer
         for round_ in map(schedule.round, range(schedule.rounds)):
-            spus = ceil_div(round_.lanes, layout.lanes_per_spu)
             unchecked_states = self._sram.functional  # a round's first pass loads them
             for visit in schedule.visits(round_):
-                sequencer.context = {"step": self._step, "layer": visit.name}
+                sequencer.enter_layer(self._step, visit.name)
                 for each in visit.passes:
-                    yield from sequencer.run_pass(each.tiles, spus, layout.lanes_per_spu)
+                    yield from sequencer.run_pass(each)
                     if unchecked_states and not self._dma.halted:
                         unchecked_states = False
                         self._check_lfsr_states(round_)

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from shiftbnn.components.schedule.program import Visit
-from shiftbnn.components.terms import TRAFFIC_KINDS, Activity, Stage, Traffic, Work, ceil_div
+from shiftbnn.components.terms import TRAFFIC_KINDS, Activity, Stage, Traffic, ceil_div
 
 
 def by_kind() -> dict[Traffic, int]:
@@ -23,67 +23,68 @@ class Account:
     compute_cycles: int = 0
     stall_cycles: dict[Traffic, int] = field(default_factory=by_kind)
     dram_bytes: dict[Traffic, int] = field(default_factory=by_kind)
-    activity: Activity = field(default_factory=Activity)
+    activities: Counter[Activity] = field(default_factory=Counter)  # few differ, so counting is quickest
 
     @property
     def cycles(self) -> int:
         return self.compute_cycles + sum(self.stall_cycles.values())
 
+    @property
+    def activity(self) -> Activity:
+        return Activity().plus(*(each.times(count) for each, count in self.activities.items()))
+
 
 class Ledger:
-    """Clock edges count from the job's start.
+    """Books what the blocks did, once they have done it. Clock edges count from the job's start.
 
-    The SPUs idle only while a transfer is under way. So when one ends, the cycles that are not yet booked
-    are a stall on its kind of data: on what the memory was busy with, whichever tile was waiting.
+    A tile's cycles are those that the SPUs took. They idle only while a transfer is under way. So when one
+    ends while they are idle, the cycles that are not yet booked are a stall on its kind of data: on what the
+    memory was busy with, whichever tile was waiting.
     """
 
     def __init__(self, start_ps: int, period_ps: int) -> None:
         self.start_ps, self._period_ps = start_ps, period_ps
         self.cycles = self.macs = 0
         self.dram_bytes = by_kind()
+        self.spus_busy = False
         self._visit_start_ps = start_ps
         self._accounts: defaultdict[Stage, Account] = defaultdict(Account)
-        self._works: Counter[tuple[Stage, Work]] = Counter()
 
     @property
     def booked_until_ps(self) -> int:
         return self.start_ps + self.cycles * self._period_ps
 
-    def book_tile(self, stage: Stage, work: Work) -> None:
-        self._works[stage, work] += 1
-        self.cycles += work.cycles
+    def _take_cycles_until(self, now_ps: int) -> int:
+        cycles = max(0, ceil_div(now_ps - self.start_ps, self._period_ps) - self.cycles)
+        self.cycles += cycles
+        return cycles
+
+    def book_tile(self, stage: Stage, macs: int, activity: Activity, now_ps: int) -> None:
+        account = self._accounts[stage]
+        account.tiles += 1
+        account.macs += macs
+        account.compute_cycles += self._take_cycles_until(now_ps)
+        account.activities[activity] += 1
 
     def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int, now_ps: int) -> int:
         """Returns the cycles of stall that this transfer ends."""
         account = self._accounts[stage]
         account.dram_bytes[kind] += size_bytes
         self.dram_bytes[kind] += size_bytes
-        stall = max(0, ceil_div(now_ps - self.start_ps, self._period_ps) - self.cycles)
+        if self.spus_busy:
+            return 0
+        stall = self._take_cycles_until(now_ps)
         account.stall_cycles[kind] += stall
-        self.cycles += stall
         return stall
 
     def close(self, visit: Visit, lanes: int) -> list[Account]:
-        accounts = []
-        for stage in visit.stages:
-            account = self._accounts[stage]
+        accounts = [self._accounts[stage] for stage in visit.stages]
+        for stage, account in zip(visit.stages, accounts, strict=True):
             account.stage = stage
             account.start_ps, account.end_ps = self._visit_start_ps, self.booked_until_ps
-            works = [(work, count) for (its_stage, work), count in self._works.items() if its_stage == stage]
-            account.tiles = sum(count for _, count in works)
-            account.compute_cycles = sum(work.cycles * count for work, count in works)
-            columns = zip(
-                *([events * count for events in work.activity] for work, count in works), strict=True
-            )
-            lane = Activity(*map(sum, columns))
-            account.activity = Activity(*(events * lanes for events in lane))._replace(
-                wpb_words=lane.wpb_words
-            )
             # The layer's own count, unless BW left out products that only padding would have received.
-            account.macs = min(visit.macs, lane.products) * lanes
+            account.macs = min(visit.macs * lanes, account.macs)
             self.macs += account.macs
-            accounts.append(account)
         self._visit_start_ps = self.booked_until_ps
         self._accounts.clear()
-        self._works.clear()
         return accounts

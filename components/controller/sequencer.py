@@ -1,16 +1,17 @@
 """Runs a pass: loads run ahead of the SPUs as far as free slots allow, and stores trail behind them."""
 
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from shiftbnn.components.buffers.buffer import Buffer, Request
+from shiftbnn.components.buffers.buffer import Buffer
+from shiftbnn.components.buffers.engine import Request
 from shiftbnn.components.controller.ledger import Ledger
 from shiftbnn.components.dma import Dma
-from shiftbnn.components.schedule.program import Block, BufferName, Tile
-from shiftbnn.components.spu.spu import TileCommand
-from shiftbnn.components.terms import Stage, Traffic
+from shiftbnn.components.schedule.program import Block, BufferName, Pass, Tile
+from shiftbnn.components.spu.tasks import TileCommand
+from shiftbnn.components.terms import Activity, Stage, Traffic, Work
 from shiftbnn.components.wakeup import Wakeup
 from shiftbnn.native.ops import BadLabel, Copy, Epsilon, TileOp
 from shiftbnn.tlm.hooks import Record
@@ -36,13 +37,13 @@ class Sequencer(Module):
         super().__init__(parent, name)
         self.spus = InitiatorSocket(self, "spus")
         self.ledger = Ledger(0, period_ps)
-        self.context: dict[str, object] = {}  # the step and layer, for trace records
         self.bad_label: BadLabel | None = None
         # If set, it collects all that touches data, in an order in which it can be done again.
         self.recording: list[TileOp | Copy] | None = None
         self._buffers, self._dma, self._period_ps = buffers, dma, period_ps
         self._controller_path = parent.path
-        self._active_spus = self._lanes_per_spu = 0
+        self._layer = ""
+        self._context: dict[str, object] = {}  # the step and layer, for trace records
         self._grng_mode = "idle"
         self._issued: deque[_Issued] = deque()
         self._storing = 0
@@ -50,12 +51,15 @@ class Sequencer(Module):
         self.env.process(self._execute())
 
     def start_job(self) -> None:
-        self.ledger, self.context, self.bad_label = Ledger(self.now_ps, self._period_ps), {}, None
+        self.ledger, self._context, self.bad_label = Ledger(self.now_ps, self._period_ps), {}, None
 
-    def run_pass(self, tiles: Iterable[Tile], active_spus: int, lanes_per_spu: int) -> Process[None]:
+    def enter_layer(self, step: int, layer: str) -> None:
+        self._layer, self._context = layer, {"step": step, "layer": layer}
+
+    def run_pass(self, pass_: Pass) -> Process[None]:
         """Ends on a clock edge, with every result in memory."""
-        self._active_spus, self._lanes_per_spu = active_spus, lanes_per_spu
-        for tile in tiles:
+        self._buffers["nbout"].grant(pass_.partial_sum_bytes)
+        for tile in pass_.tiles:
             if self._dma.halted:
                 break
             issued = _Issued(tile)
@@ -65,7 +69,7 @@ class Sequencer(Module):
                     yield self._room.wait()
                 area.in_use += 1
                 buffer, annotation = self._buffers[area.buffer], self.annotation(tile.stage, area.kind)
-                buffer.occupy(area.held_bytes, annotation)
+                buffer.grant(area.held_bytes, annotation)
                 if area.reads and block.extent.size_bytes:
                     issued.loading += 1
                     buffer.fill.submit(Request(block, annotation, partial(self._loaded, issued, block)))
@@ -74,12 +78,16 @@ class Sequencer(Module):
                 self._operands.notify()
         while self._issued or self._storing:
             yield self._room.wait()
+        self._buffers["nbout"].free(pass_.partial_sum_bytes, self._last_annotation(pass_))
         yield self.wait(max(0, self.ledger.booked_until_ps - self.now_ps))
 
     def annotation(self, stage: Stage, kind: Traffic | None = None) -> Annotation | None:
         if not self.hooks.transactions:
             return None
-        return Annotation(self.context, stage=stage, **({"kind": kind} if kind else {}))
+        return Annotation(self._context, stage=stage, **({"kind": kind} if kind else {}))
+
+    def _last_annotation(self, pass_: Pass) -> Annotation | None:
+        return Annotation(self._context) if pass_.partial_sum_bytes and self.hooks.transactions else None
 
     def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int) -> None:
         stall_cycles = self.ledger.book_transfer(stage, kind, size_bytes, self.now_ps)
@@ -96,25 +104,30 @@ class Sequencer(Module):
                 self._set_grng_mode("idle", issued[0].tile.stage if issued else None)
                 yield self._operands.wait()
             tile = issued[0].tile
-            if tile.work is not None and not self._dma.halted:
-                self._set_grng_mode(_GRNG_MODES.get(tile.source, "idle"), tile.stage)
-                products = tile.work.activity.products * self._lanes_per_spu
-                payload = Payload(Command.IGNORE, 0, 0)
-                payload.extensions[TileCommand] = TileCommand(
-                    self._active_spus, tile.work.cycles, products, tile.op
+            if tile.task is not None and not self._dma.halted:
+                yield from self._compute(
+                    TileCommand(self._layer, tile.stage, tile.task, tile.lanes, tile.op), tile
                 )
-                if annotation := self.annotation(tile.stage):
-                    payload.extensions[Annotation] = annotation
-                to_edge_ps = max(0, self.ledger.booked_until_ps - self.now_ps)
-                self.ledger.book_tile(tile.stage, tile.work)
-                try:
-                    yield from self.spus.b_transport(payload, to_edge_ps)
-                except BadLabel as error:
-                    self.bad_label, self._dma.halted = error, True
-                if self.recording is not None and tile.op is not None:
-                    self.recording.append(tile.op)
             issued.popleft()
             self._close(tile)
+
+    def _compute(self, command: TileCommand, tile: Tile) -> Process[None]:
+        """Hands a tile to the SPUs at the next clock edge, and books what they did with it."""
+        ledger = self.ledger
+        self._set_grng_mode(_GRNG_MODES.get(tile.source, "idle"), tile.stage)
+        payload = Payload(Command.IGNORE, 0, 0, extensions={TileCommand: command})
+        if annotation := self.annotation(tile.stage):
+            payload.extensions[Annotation] = annotation
+        ledger.spus_busy = True
+        try:
+            yield from self.spus.b_transport(payload, max(0, ledger.booked_until_ps - self.now_ps))
+            activity = payload.extensions[Work].activity
+        except BadLabel as error:
+            self.bad_label, self._dma.halted, activity = error, True, Activity()
+        ledger.spus_busy = False
+        ledger.book_tile(tile.stage, command.task.macs * command.lanes.count, activity, self.now_ps)
+        if self.recording is not None and tile.op is not None:
+            self.recording.append(tile.op)
 
     def _close(self, tile: Tile) -> None:
         for block in tile.closes:
@@ -150,7 +163,7 @@ class Sequencer(Module):
     def _release(self, stage: Stage, block: Block) -> None:
         area = block.area
         area.in_use -= 1
-        self._buffers[area.buffer].occupy(-area.held_bytes, self.annotation(stage, area.kind))
+        self._buffers[area.buffer].free(area.held_bytes, self.annotation(stage, area.kind))
         self._room.notify()
 
     def _set_grng_mode(self, mode: str, stage: Stage | None) -> None:
@@ -162,9 +175,9 @@ class Sequencer(Module):
                 "time_ps": self.now_ps,
                 "mode": mode,
             }
-            self.hooks.emit_transaction(record | self.context | ({"stage": stage} if stage else {}))
+            self.hooks.emit_transaction(record | self._context | ({"stage": stage} if stage else {}))
 
     def empty_buffers(self) -> None:
         """A pass that ended early leaves blocks open."""
         for buffer in self._buffers.values():
-            buffer.occupied_bytes = 0
+            buffer.free(buffer.occupied_bytes)

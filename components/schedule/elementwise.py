@@ -10,7 +10,7 @@ from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.program import Area, BufferName, Pass, Tile
 from shiftbnn.components.schedule.round import Round
-from shiftbnn.components.spu.work import elementwise_work
+from shiftbnn.components.spu.tasks import ElementwiseTask
 from shiftbnn.components.terms import Stage, ceil_div
 from shiftbnn.native.ops import Opcode, TileOp
 from shiftbnn.workloads.graph import LINEAR, Clip, Kind, Layer
@@ -102,7 +102,7 @@ class _ElementwisePass:
     def _tiles(
         self, areas: list[Area], rows: tuple[Cut, ...], columns: tuple[Cut, ...], channel_cuts: list[range]
     ) -> Iterator[Tile]:
-        layout, layer = self.round.layout, self.layer
+        layer = self.layer
         # Max pooling's BW finds each window's largest input again before it routes the error there.
         visits = layer.rows.kernel * layer.columns.kernel * (2 if self.opcode is Opcode.MAX_POOL_BW else 1)
         for row, column, channels in product(rows, columns, channel_cuts):
@@ -116,9 +116,7 @@ class _ElementwisePass:
                 operands[name] = home.operand(block.offset, block.extent)
             reads = row.span.outputs * column.span.outputs * len(channels) * visits
             operations = max(reads, words[-1])
-            work = elementwise_work(
-                layout.hardware.mapping, layout.lanes_per_spu, operations, reads + sum(words[1:])
-            )
+            task = ElementwiseTask(pe_operations=operations, nb_words=reads + sum(words[1:]))
             op = None
             if self.round.functional:
                 op = TileOp(
@@ -133,7 +131,7 @@ class _ElementwisePass:
                     counts_padding=layer.counts_padding,
                     **operands,
                 )
-            yield Tile(self.stage, blocks, blocks, work, op)
+            yield Tile(self.stage, blocks, blocks, task, self.round.tile_lanes, op)
 
 
 def _sources(round_: Round, layer: Layer) -> Iterator[tuple[int, int, int]]:

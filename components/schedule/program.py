@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from shiftbnn.components.terms import Stage, Traffic, Work, round_up
+from shiftbnn.components.spu.tasks import Task
+from shiftbnn.components.terms import Lanes, Stage, Traffic, round_up
 from shiftbnn.native.ops import Epsilon, TileOp
 from shiftbnn.tlm.payload import Strides
 from shiftbnn.workloads.graph import Layer
@@ -59,7 +60,8 @@ class Tile(NamedTuple):
     stage: Stage
     opens: Sequence[Block]
     closes: Sequence[Block]
-    work: Work | None = None  # None only moves data
+    task: Task | None = None  # None only moves data
+    lanes: Lanes = Lanes(0)
     op: TileOp | None = None  # None in a timing run
     source: Epsilon = Epsilon.NONE
 
@@ -69,6 +71,7 @@ class Pass(NamedTuple):
 
     tiles: Iterable[Tile]
     sram_bytes: int
+    partial_sum_bytes: int = 0  # of one SPU's NBout, from the first tile to the last
 
 
 class Visit(NamedTuple):

@@ -6,6 +6,7 @@ from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
 from shiftbnn.components.schedule.job import Layout, Regions
 from shiftbnn.components.schedule.program import SramPlanner
+from shiftbnn.components.terms import Lanes
 from shiftbnn.native.ops import LFSR_BYTES, POSITION_BYTES, wide_bytes
 from shiftbnn.workloads.graph import Shape
 
@@ -24,6 +25,10 @@ class Round:
     @property
     def lanes(self) -> int:
         return min(self.layout.round_lanes, self.layout.job.lanes - self.first_lane)
+
+    @property
+    def tile_lanes(self) -> Lanes:
+        return Lanes(self.lanes, self.layout.lanes_per_spu)
 
     @property
     def is_last(self) -> bool:

@@ -11,11 +11,14 @@ from shiftbnn.components.schedule.job import LABEL_BYTES, REPORT_WORD_BYTES, Lay
 from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, Tile, Visit
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.walk import plan_pass
-from shiftbnn.components.spu.work import loss_work
+from shiftbnn.components.spu.tasks import ElementwiseTask
 from shiftbnn.components.terms import Traffic, ceil_div
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import LFSR_BYTES, Opcode, Operand, TileOp
 from shiftbnn.workloads.graph import Kind, Shape
+
+# Assumption: softmax takes three trips over the logits on one function unit: maximum, exponent, division.
+_LOSS_TRIPS = 3
 
 
 class StepSchedule:
@@ -162,5 +165,7 @@ def _loss(round_: Round) -> Pass:
     needed = sum(block.area.held_bytes for block in blocks)
     if needed > layout.hardware.nb_bytes:
         raise BufferTooSmall(layout.hardware, "loss", "FW", 0, needed)
-    work = loss_work(layout.lanes_per_spu, job.classes)
-    return Pass([Tile("FW", blocks, blocks, work, op if round_.functional else None)], planner.end)
+    operations = _LOSS_TRIPS * job.classes
+    task = ElementwiseTask(function_unit_operations=operations, nb_words=operations + 2 * job.classes)
+    tile = Tile("FW", blocks, blocks, task, round_.tile_lanes, op if round_.functional else None)
+    return Pass([tile], planner.end)

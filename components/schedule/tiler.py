@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from shiftbnn.components.geometry import Convolution, Cut, input_cuts, output_cuts
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.schedule.program import BufferName
-from shiftbnn.components.spu.work import PIPELINE_CYCLES, shifts_per_input
+from shiftbnn.components.spu.grng_bank import shifts_per_input
+from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
 from shiftbnn.components.terms import Stage, Traffic, ceil_div, round_up
 from shiftbnn.native.ops import Epsilon, wide_bytes
 from shiftbnn.workloads.graph import Axis

@@ -12,8 +12,8 @@ from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.convolution import ConvolutionPass
 from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, SramPlanner, Tile
 from shiftbnn.components.schedule.tiler import Role, Tiling, TooSmall
-from shiftbnn.components.spu.work import convolution_work
-from shiftbnn.components.terms import Stage, Work
+from shiftbnn.components.spu.tasks import ConvolutionTask
+from shiftbnn.components.terms import Stage
 from shiftbnn.native.ops import Epsilon, Opcode, Operand, Stream, TileOp, wide_bytes
 from shiftbnn.workloads.graph import LINEAR
 
@@ -53,7 +53,7 @@ class _Walk:
     def __init__(self, plan: ConvolutionPass, tiling: Tiling, planner: SramPlanner) -> None:
         self._plan, self._tiling, self._shape = plan, tiling, plan.shape
         self._mapping, self._source = plan.problem.hardware.mapping, plan.problem.source
-        self._works: dict[tuple[object, ...], Work] = {}
+        self._tasks: dict[tuple[object, ...], ConvolutionTask] = {}
         self._blocks = self._mapping.generator_blocks(plan.shape)
         self._reads_per_error = (plan.input_clip != LINEAR) + plan.accumulates
         shape, cuts = plan.shape, plan.problem.cuts
@@ -91,6 +91,7 @@ class _Walk:
 
     def tiles(self, enters: bool) -> Iterator[Tile]:
         order, counts, stages = self._tiling.order, self._counts, self._plan.stages
+        lanes = self._plan.round.tile_lanes
         remaining = len(self._groups) * counts["M"] * counts["N"] * counts["P"]
         for groups, *turns in product(range(len(self._groups)), *(range(counts[loop]) for loop in order)):
             turn = dict(zip(order, turns, strict=True))
@@ -108,8 +109,8 @@ class _Walk:
                     if draws and self._source in (Epsilon.FORWARD, Epsilon.BACKWARD):
                         op.stream = self._stream(place, enters, stage == "FW" and not remaining)
                         enters = False
-                work = self._work(stage, place, first, last)
-                yield Tile(stage, opens, closes, work, op, self._source if draws else Epsilon.NONE)
+                task = self._task(stage, place, first, last)
+                yield Tile(stage, opens, closes, task, lanes, op, self._source if draws else Epsilon.NONE)
 
     def _place(self, groups: range, turn: dict[str, int]) -> _Place:
         row, column = divmod(turn["P"], len(self._columns))
@@ -155,16 +156,15 @@ class _Walk:
         window = rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs
         return home.piece(*window, *channels)
 
-    def _work(self, stage: Stage, place: _Place, first: bool, last: bool) -> Work:
+    def _task(self, stage: Stage, place: _Place, first: bool, last: bool) -> ConvolutionTask:
         rows, columns = place.rows.phases, place.columns.phases
         if stage == "GC":
             rows, columns = (((cut.span.outputs, cut.span.kernel),) for cut in (place.rows, place.columns))
         first_input = place.inputs.start % self._blocks[1]
         bounds = len(place.groups), len(place.outputs), len(place.inputs), rows, columns, first_input
         key = (stage, bounds, place.bias, first, last)
-        if key not in self._works:
-            self._works[key] = convolution_work(
-                self._mapping,
+        if key not in self._tasks:
+            self._tasks[key] = ConvolutionTask(
                 ConvTile(self._shape, stage, *bounds),
                 self._source,
                 bias=place.bias,
@@ -173,7 +173,7 @@ class _Walk:
                 skips=self._tiling.skips,
                 reads_per_result=self._reads_per_error if stage == "BW" else 0,
             )
-        return self._works[key]
+        return self._tasks[key]
 
     def _op(self, stage: Stage, place: _Place, present: list[_Resident], first: bool, last: bool) -> TileOp:
         plan, shape = self._plan, self._shape

@@ -1,79 +1,152 @@
-"""The sample processing units, and the crossbar that broadcasts each tile to them."""
+"""The sample processing unit (SPU). It takes a tile, and decides its cycles, its activity and its values."""
 
-from typing import NamedTuple
+from typing import Any, Literal
 
+from numpy.typing import NDArray
+
+from shiftbnn.components.buffers.buffer import Buffer
 from shiftbnn.components.buffers.sram import Sram
-from shiftbnn.components.wakeup import Wakeup
-from shiftbnn.native.ops import TileOp
+from shiftbnn.components.hardware import Hardware
+from shiftbnn.components.spu.function_units import Dpu, Sampler, Updater
+from shiftbnn.components.spu.grng_bank import GrngBank
+from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES, PeTile
+from shiftbnn.components.spu.shift_array import ShiftArray
+from shiftbnn.components.spu.tasks import ConvolutionTask, ElementwiseTask, Task, TileCommand
+from shiftbnn.components.terms import Activity, Lanes, Work
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import Annotation, Payload, Status
 from shiftbnn.tlm.sockets import TargetSocket
 
 
-class TileCommand(NamedTuple):
-    """Extension: a tile whose operands are in the buffers."""
+class Spu(Module):
+    """A platform's SPUs are alike and share every word that the WPB reads, so they run in step.
 
-    spus: int  # how many have a lane
-    cycles: int
-    products: int  # per SPU
-    op: TileOp | None
+    One object therefore evaluates a tile for all of them. For another SPU, override `work` to change the
+    cycles and the activity, or `run` to change the values too.
 
-
-class Crossbar(Module):
-    """The SPUs share every weight that the WPB reads, so they start a tile together.
-
-    A transaction ends when the last of them has finished. Until then the tile owns its slots, so the C core
-    can compute on other threads while the simulation goes on.
+    socket  takes a payload with a `TileCommand`, and answers when the tile ends, with its `Work`
     """
 
-    def __init__(self, parent: Module, name: str, sram: Sram, period_ps: int) -> None:
+    def __init__(
+        self, parent: Module, name: str, hardware: Hardware, sram: Sram, wpb: Buffer, nb: Buffer
+    ) -> None:
         super().__init__(parent, name)
         self.socket = TargetSocket(self, "socket", self._b_transport)
-        self.broadcast = self.env.event()
-        self._sram, self._period_ps = sram, period_ps
-        self._working = 0
-        self._all_finished = Wakeup(self.env)
 
-    def finished(self) -> None:
-        self._working -= 1
-        if not self._working:
-            self._all_finished.notify()
+        self._pe_tile = PeTile(hardware.mapping)
+        self._shift_array = ShiftArray(hardware.mapping)
+        self._grngs = GrngBank(hardware.mapping)
+        self._sampler, self._dpu, self._updater = Sampler(hardware.mapping), Dpu(), Updater(hardware.mapping)
 
-    def _b_transport(self, payload: Payload, delay_ps: int) -> Process[int]:
-        command = payload.extension(TileCommand)
-        if command is None or self._working:
-            payload.status = Status.COMMAND_ERROR
-            return delay_ps
-        self._working = command.spus
+        self._hardware, self._sram, self._wpb, self._nb = hardware, sram, wpb, nb
+        self._known_work: dict[tuple[Task, Lanes], Work] = {}
+        self._busy = False
+
+    def work(self, command: TileCommand) -> Work:
+        """The cycles of the slowest SPU, and the activity of all lanes together."""
+        key = task, lanes = command.task, command.lanes
+        work = self._known_work.get(key)
+        if work is None:
+            if isinstance(task, ElementwiseTask):
+                cycles, activity = self._elementwise(task, lanes)
+            elif task.tile.stage == "GC":
+                cycles, activity = self._gradients(task)
+            else:
+                cycles, activity = self._convolution(task)
+            work = self._known_work[key] = Work(cycles + PIPELINE_CYCLES, activity.for_lanes(lanes.count))
+        return work
+
+    def run(self, command: TileCommand) -> Process[Work]:
+        """Takes the tile's time, and leaves its results in the buffers."""
+        work = self.work(command)
+        cycles = max(
+            work.cycles,
+            self._wpb.access_cycles(work.activity.wpb_words),
+            self._nb.access_cycles(work.activity.nb_words // command.lanes.spus),
+        )
+        # The tile owns its slots until it ends, so the C core can work while the simulation goes on.
         if command.op is not None:
             self._sram.start(command.op)
-        broadcast, self.broadcast = self.broadcast, self.env.event()
-        # The SPUs run in step, so one timeout serves them all.
-        last_edge = self.wait(delay_ps + command.cycles * self._period_ps)
-        broadcast.succeed((command, last_edge, payload.extension(Annotation)))
-        yield self._all_finished.wait()
+        yield self.wait(cycles * self._hardware.period_ps)
         if command.op is not None:
             self._sram.finish()
+        return work
+
+    def features(self, command: TileCommand, name: Literal["x", "dy", "result"]) -> list[NDArray[Any]]:
+        """Each lane's inputs, errors or results in a conv or FC tile, as [row][column][channel].
+
+        The arrays are the buffers' own words. A timing run has none, nor has a tile without that operand.
+        """
+        if command.op is None or not isinstance(command.task, ConvolutionTask):
+            return []
+        return self._sram.features(command.op, name)
+
+    def _convolution(self, task: ConvolutionTask) -> Work:
+        """FW or BW. The PEs stand still while the GRNGs skip, and while they wait for the samplers."""
+        pe_tile, sweep = self._pe_tile, self._grngs.sweep(task)
+        write_back_cycles = pe_tile.write_back_cycles(task)
+        cycles = (
+            pe_tile.summing_cycles(task)
+            + sweep.row_blocks * sweep.skip_cycles
+            + self._sampler.stall_cycles(task, sweep, write_back_cycles)
+            + write_back_cycles
+            + pe_tile.drain_cycles(task.tile)
+        )
+        return Work(cycles, self._activity(task, self._sampler.draws(task, pe_tile.bias_turns(task))))
+
+    def _gradients(self, task: ConvolutionTask) -> Work:
+        """GC. Only the last tile of a sum has whole gradients to pass on to the DPUs and updaters."""
+        cycles, weights = self._pe_tile.summing_cycles(task), self._dpu.draws(task)
+        if task.last:
+            bias_turns = self._pe_tile.bias_turns(task)
+            cycles = self._updater.end_cycle(task, self._grngs.sweep(task), cycles, bias_turns)
+        learning = self._dpu.activity(weights), self._updater.activity(task, weights)
+        return Work(cycles, self._activity(task, weights).plus(*learning))
+
+    def _activity(self, task: ConvolutionTask, draws: int) -> Activity:
+        return self._pe_tile.activity(task).plus(
+            self._shift_array.activity(task.tile),
+            self._grngs.activity(task, draws),
+            self._sampler.activity(task, draws),
+        )
+
+    def _elementwise(self, task: ElementwiseTask, lanes: Lanes) -> Work:
+        cycles = self._pe_tile.elementwise_cycles(task.pe_operations * lanes.per_spu)
+        cycles += task.function_unit_operations * lanes.per_spu
+        activity = Activity(
+            alu_operations=task.pe_operations, updates=task.function_unit_operations, nb_words=task.nb_words
+        )
+        return Work(cycles, activity)
+
+    def _b_transport(self, payload: Payload, delay_ps: int) -> Process[int]:
+        command: TileCommand | None = payload.extensions.get(TileCommand)
+        if command is None or self._busy:
+            payload.status = Status.COMMAND_ERROR
+            return delay_ps
+        self._busy = True
+        try:
+            if delay_ps:
+                yield self.wait(delay_ps)
+            start_ps = self.now_ps
+            payload.extensions[Work] = yield from self.run(command)
+            yield self.wait(0)  # transfers that end on the tile's last edge come first
+        finally:
+            self._busy = False
+        if (annotation := payload.extensions.get(Annotation)) is not None:
+            self._trace(command, start_ps, annotation)
         payload.status = Status.OK
         return 0
 
-
-class Spu(Module):
-    """A PE tile with its shift array, GRNGs and function units. `spu_work` says how long they take."""
-
-    def __init__(self, parent: Module, index: int, crossbar: Crossbar, period_ps: int) -> None:
-        super().__init__(parent, f"spu{index}")
-        self.env.process(self._run(index, crossbar, period_ps))
-
-    def _run(self, index: int, crossbar: Crossbar, period_ps: int) -> Process[None]:
-        while True:
-            (spus, cycles, products, _), last_edge, annotation = yield crossbar.broadcast
-            if index >= spus:
-                continue
-            yield last_edge
-            if annotation is not None:
-                end_ps = self.now_ps
-                record = {"type": "spu", "unit": self.path, "start_ps": end_ps - cycles * period_ps}
-                record |= {"end_ps": end_ps, "cycles": cycles, "macs": products}
-                self.hooks.emit_transaction(record | annotation)
-            crossbar.finished()
+    def _trace(self, command: TileCommand, start_ps: int, annotation: Annotation) -> None:
+        """Each SPU that has a lane is a unit of its own in a trace."""
+        end_ps = self.now_ps
+        for index in range(command.lanes.spus):
+            record = {
+                "type": "spu",
+                "unit": f"{self.path}{index}",
+                "start_ps": start_ps,
+                "end_ps": end_ps,
+                "cycles": (end_ps - start_ps) // self._hardware.period_ps,
+                "macs": command.task.macs * command.lanes.per_spu,
+            }
+            self.hooks.emit_transaction(record | annotation)

@@ -16,12 +16,13 @@ from shiftbnn.components.geometry import Convolution, input_cuts, output_cuts, p
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.mappings.base import ConvTile
 from shiftbnn.components.schedule.tiler import tile_sizes
-from shiftbnn.components.spu.work import convolution_work
+from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.native.datapath import Datapath
 from shiftbnn.native.ops import LFSR_BYTES, Arithmetic, Epsilon, Opcode, Operand, Stream, TileOp
 from shiftbnn.workloads.graph import Axis, Shape
 from support.spu_cycle_model import Buffers, Grng, SteppedSpu
 from support.spu_cycle_model_mappings import controller
+from support.spus import work_of
 
 STAGES = ("FW", "BW", "GC")
 KINDS = ("plain", "strided", "dilated", "pointwise", "grouped", "fc", "dense")
@@ -150,7 +151,9 @@ class Trial:
             tile = ConvTile(layer, self.stage, op.groups, op.outputs, op.inputs, rows.phases, columns.phases)
             tile = tile._replace(first_input=inputs.start)
             flags = {"bias": op.bias, "first": op.first, "last": op.last, "skips": self.skips}
-            tiles.append((spu, convolution_work(self.mapping, tile, self.source, **flags)))
+            tiles.append(
+                (spu, work_of(self.mapping, ConvolutionTask(tile, self.source, **flags), self.stage))
+            )
         return Outcome(
             layer, buffers.parameters if self.stage == "GC" else buffers.results, read_values(), tiles
         )
