@@ -1,7 +1,7 @@
 """Fits the paper-fit profile, and makes the tables of docs/results/paper.md.
 
 python benchmarks/paper.py            prints them
-python benchmarks/paper.py --write    puts them in docs/results/paper.md, and the constants in studies/paper/fit.py
+python benchmarks/paper.py --write    puts them in docs/results/paper.md and studies/paper/fit.py
 """
 
 import argparse

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from shiftbnn.errors import InputError, command_line, printable, unknown_name
+from shiftbnn.version import VERSION
 
 # Each is a folder whose command.py has add_arguments(parser) and run(args). Only the chosen one is imported.
 COMMANDS = {
@@ -52,9 +53,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 def _introduce(parser: argparse.ArgumentParser, args: argparse.Namespace) -> None:
     if args.version:
-        from importlib.metadata import version
-
-        print(f"shiftbnn {version('shiftbnn')}")
+        print(f"shiftbnn {VERSION}")
     else:
         parser.print_help()
 

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from shiftbnn.errors import printable
+from shiftbnn.version import VERSION
 
 KIND_LABELS = {
     "epsilon": "ε",
@@ -42,8 +43,9 @@ def warn(message: str) -> None:
     stderr_console().print(plain(f"warning: {message}", "yellow"))
 
 
-def print_json(value: Any) -> None:
-    json.dump(value, sys.stdout, indent=2, allow_nan=False)
+def print_json(result: dict[str, Any]) -> None:
+    """Every result names the release that made it."""
+    json.dump({"version": VERSION} | result, sys.stdout, indent=2, allow_nan=False)
     print()
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from shiftbnn.components.terms import Stage
 from shiftbnn.platforms.costs.energy import Energy
+from shiftbnn.version import VERSION
 
 JSON_FORMAT = 1
 _FUNCTIONAL_FIELDS = ("digest", "loss", "saturations", "data", "isa")
@@ -99,12 +100,13 @@ class RunResult:
     footprint_bytes: ByKind
     left_out: tuple[str, ...]
     config: dict[str, Any] = field(repr=False)
-    # Only a functional run has the rest.
+    # Only a functional run has the next five.
     digest: str | None = None  # SHA-256 of μ and σ after the step
     loss: float | None = None  # cross-entropy, averaged over the lanes
     saturations: dict[str, int] | None = None
     data: str | None = None
     isa: str | None = None
+    version: str = field(default=VERSION, repr=False)  # the release that made it
 
     @property
     def cycles(self) -> int:
@@ -141,6 +143,7 @@ class RunResult:
     def to_json(self) -> dict[str, Any]:
         return {
             "format": JSON_FORMAT,
+            "version": self.version,
             "network": self.network,
             "platform": self.platform,
             "samples": self.samples,

@@ -33,7 +33,7 @@ def test_a_folder_imports_only_those_below_it(folder):
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("shiftbnn.")
     }
-    assert imported <= MAY_IMPORT[folder] | {folder, "errors"}
+    assert imported <= MAY_IMPORT[folder] | {folder, "errors", "version"}
 
 
 @pytest.mark.parametrize("name", shiftbnn.__all__)

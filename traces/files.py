@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 FORMAT_NAME = "shiftbnn-trace"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GZIP_WINDOW = 16 + zlib.MAX_WBITS
 CHUNK_BYTES = 1 << 18
 _GZIP_MAGIC = b"\x1f\x8b"

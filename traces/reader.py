@@ -110,7 +110,10 @@ class TraceReader:
             fields = None
         if not isinstance(fields, dict) or fields.get("format") != FORMAT_NAME:
             raise self._no_trace("its first line is not a trace's header")
-        version = fields.get("version")
+        if "format_version" not in fields and isinstance(fields.get("version"), int):
+            # In format 1, which only release 0.1.0 wrote, `version` was the format's.
+            fields |= {"format_version": fields["version"], "version": "0.1.0"}
+        version = fields.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
                 f"{self.path} is a trace of format version {version}, and this shiftbnn reads up to "

@@ -13,7 +13,8 @@ Amount = Annotated[float, Meta(ge=0, le=1e30)]
 
 
 class Header(Struct):
-    version: Annotated[int, Meta(ge=1)]
+    format_version: Annotated[int, Meta(ge=1)]
+    version: str  # the release that wrote it
     level: str = "layer"
     network: str | None = None
     platform: str | None = None

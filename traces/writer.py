@@ -15,6 +15,7 @@ import msgspec
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.tlm.hooks import LEVELS, Level
 from shiftbnn.traces.files import FORMAT_NAME, FORMAT_VERSION, GZIP_WINDOW, holds_trace, try_lock
+from shiftbnn.version import VERSION
 
 _FLUSH_BYTES = 1 << 16
 _FLUSH_AFTER = frozenset({"layer", "step"})
@@ -38,7 +39,8 @@ class TraceWriter:
         self._encode = msgspec.json.Encoder(enc_hook=_plain_value).encode
         gzipped = self.path.suffix.lower() == ".gz"
         self._deflater = zlib.compressobj(_GZIP_EFFORT, wbits=GZIP_WINDOW) if gzipped else None
-        ours = {"type": "header", "format": FORMAT_NAME, "version": FORMAT_VERSION, "level": level}
+        ours = {"type": "header", "format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+        ours |= {"version": VERSION, "level": level}
         # Our keys come first, where the file is recognised, and win over the caller's.
         self._pending = bytearray(self._line({**ours, **header, **ours}))
         self._file = _claim(self.path)

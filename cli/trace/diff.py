@@ -19,8 +19,9 @@ Rows = dict[tuple[str, str], Work]
 
 
 def caveats(before: Summary, after: Summary) -> Iterator[str]:
-    """Reasons why the two are not the same work."""
+    """Reasons why the two are not the same work, or not the same model."""
     for what, first, second in (
+        ("releases", before.header.version, after.header.version),
         ("networks", before.header.network, after.header.network),
         ("numbers of samples", before.header.samples, after.header.samples),
         ("numbers of steps", before.steps, after.steps),

@@ -73,11 +73,12 @@ def summary_json(summary: Summary) -> dict[str, Any]:
     header, total = summary.header, summary.total
     return {
         "format": 1,
+        "recorded_by": header.version,
         "complete": not summary.incomplete,
         **{
             key: value
             for key, value in msgspec.to_builtins(header).items()
-            if key not in ("version", "config")
+            if key not in ("format_version", "version", "config")
         },
         "records": summary.records,
         "steps": summary.steps,

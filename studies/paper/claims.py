@@ -115,7 +115,7 @@ CLAIMS = (
 # fmt: on
 
 NOT_CHECKED = {
-    "Table 1, accuracy of B-MLP and B-LeNet": "it takes training runs, which docs/results/accuracy.md reports",
+    "Table 1, accuracy of B-MLP and B-LeNet": "it takes training runs; see docs/results/accuracy.md",
     "Table 1, accuracy on ImageNet": "it needs ImageNet, and far more simulated steps than are practical",
     "4.7× the efficiency of a Tesla P100": "there is no GPU model here",
 }

@@ -10,6 +10,7 @@ from shiftbnn.studies.paper import fit
 from shiftbnn.studies.paper.claims import EFFICIENCY, NOT_CHECKED, Claim
 from shiftbnn.studies.paper.measures import gops_per_watt_gain
 from shiftbnn.studies.paper.runs import Runs
+from shiftbnn.version import VERSION
 
 TOLERANCE = 0.15
 TARGET_POINTS = 10
@@ -109,6 +110,7 @@ class Scorecard:
     def to_json(self) -> dict[str, Any]:
         return {
             "format": JSON_FORMAT,
+            "version": VERSION,
             "profile": "default",
             "claims": [score.to_json() for score in self.default],
             "not_checked": [{"claim": claim, "reason": reason} for claim, reason in NOT_CHECKED.items()],

@@ -17,6 +17,7 @@ from shiftbnn.studies.predict.predictor import Predictor
 from shiftbnn.studies.predict.uncertainty import Predictions, auroc
 from shiftbnn.studies.train.checkpoint import Checkpoint, read_checkpoint
 from shiftbnn.studies.train.data import at_most
+from shiftbnn.version import VERSION
 from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
 from shiftbnn.workloads.datasets.splits import NO_LABEL, Dataset, LabelOutOfRange, Split
 
@@ -84,6 +85,7 @@ class PredictResult:
         }
         return {
             "format": JSON_FORMAT,
+            "version": VERSION,
             **{key: getattr(self, key) for key in ("network", "steps", "samples", "seed", "digest")},
             **{key: getattr(self.predictions, key) for key in ("accuracy", "nll", "calibration_error")},
             **self.data.summary(),

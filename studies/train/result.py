@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from shiftbnn.platforms.results import JSON_FORMAT
 from shiftbnn.studies.predict.uncertainty import Predictions
 from shiftbnn.studies.train.state import Row
+from shiftbnn.version import VERSION
 
 
 class Status(NamedTuple):
@@ -61,6 +62,7 @@ class TrainResult:
         unlisted = ("eval_split", "evaluation", "rows", "config")
         return {
             "format": JSON_FORMAT,
+            "version": VERSION,
             **{key: value for key, value in vars(self).items() if key not in unlisted},
             "samples": self.config["samples"],
             "train_loss": self.rows[-1].loss,

@@ -93,7 +93,7 @@ def test_missing_lines_make_a_trace_incomplete(tmp_path):
         (lambda text: b"[" * 100_000, "its first line is not a trace's header"),
         (lambda text: b"\0" * 17_000_000, "a line of more than 16 MiB"),
         (lambda text: text.decode().encode("utf-16"), "it is UTF-16"),
-        (lambda text: text.replace(b'"version":1', b'"version":2'), "version 2, .* up to version 1; upgrade"),
+        (lambda text: text.replace(b'_version":2', b'_version":3'), "version 3, .* up to version 2; upgrade"),
         (
             lambda text: text.replace(b'"clock_mhz":200', b'"clock_mhz":0'),
             "line 1: damaged header.*clock_mhz",

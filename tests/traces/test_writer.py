@@ -9,12 +9,14 @@ import pytest
 from shiftbnn.errors import InputError
 from shiftbnn.traces import TraceWriter
 from shiftbnn.traces.reader import TraceReader
+from shiftbnn.version import VERSION
 from support.trace_records import HEADER, layer, raw_records, transfer, write_trace
 
 
 def test_a_trace_is_a_header_then_the_records_then_an_end(tmp_path):
     header, record, end = raw_records(write_trace(tmp_path / "t.jsonl", [layer()], "layer"))
-    assert header == {"type": "header", "format": "shiftbnn-trace", "version": 1, "level": "layer", **HEADER}
+    assert (header.pop("format_version"), header.pop("version")) == (2, VERSION)
+    assert header == {"type": "header", "format": "shiftbnn-trace", "level": "layer", **HEADER}
     assert record == layer()
     assert end == {"type": "end", "records": 1}
 
