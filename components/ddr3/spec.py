@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import astuple, dataclass, field, fields
-from typing import NoReturn, TypeVar
+from dataclasses import astuple, dataclass, fields
+from typing import NoReturn
 
+from shiftbnn.components.setting import check_settings, setting
 from shiftbnn.errors import InputError
-
-T = TypeVar("T")
 
 BANKS = 8
 BURST_BYTES = 64  # eight beats of a 64-bit bus
@@ -21,69 +19,68 @@ _CURRENTS = "DRAMsim3, from the 1.35 V currents of eight 4 Gb x8 parts"
 # Keeps cycle counts and addresses far inside the C core's 64 bits.
 _MOST_CYCLES = 1 << 30
 _MOST_BYTES = 1 << 40
+_MOST_PJ = 1e18  # keeps a run's sum far inside a float
 
 
-def _parameter(default: T, unit: str, source: str) -> T:
-    return field(default=default, metadata={"unit": unit, "source": source})
+def _size(default: int, source: str, least: int, most: int = _MOST_BYTES) -> int:
+    return setting(default, "B", source, within=(least, most), power_of_two=True)
+
+
+def _timing(default: int, source: str = _PART, least: int = 1) -> int:
+    return setting(default, "cycles", source, within=(least, _MOST_CYCLES))
+
+
+def _energy(default: float, unit: str = "pJ", source: str = _CURRENTS) -> float:
+    return setting(default, unit, source, within=(0, _MOST_PJ))
 
 
 @dataclass(frozen=True)
 class Ddr3Spec:
     """Equal channels of one rank each. The timings have their JEDEC names."""
 
-    channels: int = _parameter(2, "", _BOARD)
-    channel_bytes: int = _parameter(4 << 30, "B", _BOARD)
-    row_bytes: int = _parameter(8192, "B", _PART)
-    mapping: str = _parameter("row-bank-column", "", "assumption; the board's preset is bank-row-column")
-    interleave_bytes: int = _parameter(1024, "B", "assumption: a few KiB reach both channels")
-    tck_ps: int = _parameter(1250, "ps", _PART)
-    cl: int = _parameter(11, "cycles", _PART)
-    cwl: int = _parameter(8, "cycles", _PART)
-    trcd: int = _parameter(11, "cycles", _PART)
-    trp: int = _parameter(11, "cycles", _PART)
-    tras: int = _parameter(28, "cycles", _PART)
-    trrd: int = _parameter(5, "cycles", _PART)
-    tfaw: int = _parameter(24, "cycles", _PART)
-    tccd: int = _parameter(4, "cycles", _PART)
-    twtr: int = _parameter(6, "cycles", _PART)
-    twr: int = _parameter(12, "cycles", _PART)
-    trtp: int = _parameter(6, "cycles", _PART)
-    trtrs: int = _parameter(2, "cycles", "DDR3's bus turnaround from a read to a write")
-    trfc: int = _parameter(208, "cycles", _PART)
-    trefi: int = _parameter(6240, "cycles", _PART)
-    activate_pj: float = _parameter(9841.5, "pJ", _CURRENTS + "; with its precharge")
-    read_burst_pj: float = _parameter(6426.0, "pJ", _CURRENTS)
-    write_burst_pj: float = _parameter(4698.0, "pJ", _CURRENTS)
-    refresh_pj: float = _parameter(553176.0, "pJ", _CURRENTS)
-    active_standby_pj: float = _parameter(513.0, "pJ/cycle", _CURRENTS)
-    precharge_standby_pj: float = _parameter(432.0, "pJ/cycle", _CURRENTS)
+    channels: int = setting(2, "", _BOARD, within=(1, 16))
+    channel_bytes: int = _size(4 << 30, _BOARD, least=BANKS * BURST_BYTES)
+    row_bytes: int = _size(8192, _PART, least=BURST_BYTES, most=1 << 20)
+    mapping: str = setting(
+        "row-bank-column", "", "assumption; the board's preset is bank-row-column", choices=MAPPINGS
+    )
+    interleave_bytes: int = _size(1024, "assumption: a few KiB reach both channels", least=BURST_BYTES)
+    tck_ps: int = setting(1250, "ps", _PART, within=(1, 1_000_000))
+    cl: int = _timing(11)
+    cwl: int = _timing(8)
+    trcd: int = _timing(11)
+    trp: int = _timing(11)
+    tras: int = _timing(28)
+    trrd: int = _timing(5)
+    tfaw: int = _timing(24)
+    tccd: int = _timing(4, least=BURST_CYCLES)
+    twtr: int = _timing(6)
+    twr: int = _timing(12)
+    trtp: int = _timing(6)
+    trtrs: int = _timing(2, "DDR3's bus turnaround from a read to a write", least=0)
+    trfc: int = _timing(208)
+    trefi: int = _timing(6240)
+    activate_pj: float = _energy(9841.5, source=f"{_CURRENTS}; with its precharge")
+    read_burst_pj: float = _energy(6426.0)
+    write_burst_pj: float = _energy(4698.0)
+    refresh_pj: float = _energy(553176.0)
+    active_standby_pj: float = _energy(513.0, "pJ/cycle")
+    precharge_standby_pj: float = _energy(432.0, "pJ/cycle")
 
     def __post_init__(self) -> None:
-        if self.mapping not in MAPPINGS:
-            self._refuse("mapping", " or ".join(MAPPINGS))
-        self._check_whole("channels", 1, 16)
-        self._check_power_of_two("row_bytes", BURST_BYTES, 1 << 20)
-        self._check_power_of_two("channel_bytes", BANKS * self.row_bytes, _MOST_BYTES)
-        self._check_power_of_two("interleave_bytes", BURST_BYTES, self.channel_bytes)
-        self._check_whole("tck_ps", 1, 1_000_000)
-        timings = [each.name for each in fields(self) if each.metadata["unit"] == "cycles"]
-        for name in timings:
-            self._check_whole(name, {"tccd": BURST_CYCLES, "trtrs": 0}.get(name, 1), _MOST_CYCLES)
+        check_settings(self, "dram.")
+        if self.channel_bytes < BANKS * self.row_bytes:
+            self._refuse("channel_bytes", f"at least a row in each bank ({BANKS * self.row_bytes})")
+        if self.interleave_bytes > self.channel_bytes:
+            self._refuse("interleave_bytes", f"at most dram.channel_bytes ({self.channel_bytes})")
         if self.cwl > self.cl:
             self._refuse("cwl", f"at most dram.cl ({self.cl})")
         if self.tras < self.trcd:
             self._refuse("tras", f"at least dram.trcd ({self.trcd})")
+        timings = [each.name for each in fields(self) if each.metadata.get("unit") == "cycles"]
         others = sum(getattr(self, name) for name in timings if name != "trefi") + 2 * BANKS
         if self.trefi <= others:
             self._refuse("trefi", f"over {others}, so that an access fits between two refreshes")
-        for name in (each.name for each in fields(self) if each.name.endswith("_pj")):
-            energy_pj = getattr(self, name)
-            if (
-                type(energy_pj) is bool
-                or not isinstance(energy_pj, int | float)
-                or not 0 <= energy_pj < math.inf
-            ):
-                self._refuse(name, "a finite number, 0 or more")
 
     @property
     def capacity_bytes(self) -> int:
@@ -96,16 +93,6 @@ class Ddr3Spec:
     @property
     def refresh_interval_ps(self) -> int:
         return self.trefi * self.tck_ps
-
-    def _check_whole(self, name: str, least: int, most: int) -> None:
-        value = getattr(self, name)
-        if type(value) is not int or not least <= value <= most:
-            self._refuse(name, f"a whole number from {least} to {most}")
-
-    def _check_power_of_two(self, name: str, least: int, most: int) -> None:
-        value = getattr(self, name)
-        if type(value) is not int or not least <= value <= most or value.bit_count() != 1:
-            self._refuse(name, f"a power of two from {least} to {most}")
 
     def _refuse(self, name: str, right: str) -> NoReturn:
         raise InputError(f"dram.{name} is {getattr(self, name)!r}; it must be {right}")

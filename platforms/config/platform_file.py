@@ -7,14 +7,27 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
+from shiftbnn.components.setting import Setting, settings_of
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.config.settings import Setting, settings_of
 from shiftbnn.workloads.text import read_toml
 
 FORMAT_VERSION = 1
-_OWN_KEYS = ("format", "base", "name", "description")
 _RUN_KEYS = ("samples", "batch", "bits", "seed", "format.", "train.")
+
+
+class _Head(msgspec.Struct):
+    """The keys above the first section that are not settings."""
+
+    format: int = FORMAT_VERSION
+    base: str = "shift-bnn"
+    name: str | None = None
+    description: str = ""
+
+
+_OWN_KEYS = _Head.__struct_fields__
 
 
 def hardware_settings() -> list[Setting]:
@@ -46,22 +59,9 @@ def _parse(document: dict[str, Any], default_name: str, built_in: Mapping[str, C
     if "layer" in document:
         raise InputError("it has layers, so it is a network and not a platform")
     given = _flattened(document)
-    version = given.get("format", FORMAT_VERSION)
-    if type(version) is not int:
-        raise InputError(f"format is {version!r}; it must be a whole number, without quotes")
-    if not 1 <= version <= FORMAT_VERSION:
-        raise InputError(
-            f"format is {version!r}, but this shiftbnn reads platform files of format {FORMAT_VERSION}"
-        )
-    texts = {"base": "shift-bnn", "name": default_name, "description": ""}
-    for key in texts:
-        texts[key] = given.get(key, texts[key])
-        if not isinstance(texts[key], str):
-            raise InputError(f"{key} is {texts[key]!r}; it must be text in quotes")
-    if not texts["name"].strip():
-        raise InputError("name is empty; leave it out to use the file's name")
-    if (base := built_in.get(texts["base"].strip().lower())) is None:
-        raise unknown_name("base platform", texts["base"], built_in)
+    head = _head(given)
+    if (base := built_in.get(head.base.strip().lower())) is None:
+        raise unknown_name("base platform", head.base, built_in)
     changes = {key: value for key, value in given.items() if key not in _OWN_KEYS}
     known = [each.key for each in hardware_settings()]
     for key in changes:
@@ -73,7 +73,23 @@ def _parse(document: dict[str, Any], default_name: str, built_in: Mapping[str, C
             raise InputError(f"{key} is a section, not a key; set one of its keys, such as {members[0]}")
         if key not in known:
             raise unknown_name("key", key, [*_OWN_KEYS, *known])
-    return replace(base.with_settings(changes), name=texts["name"], description=texts["description"])
+    return replace(base.with_settings(changes), name=head.name or default_name, description=head.description)
+
+
+def _head(given: dict[str, Any]) -> _Head:
+    try:
+        head = msgspec.convert({key: given[key] for key in _OWN_KEYS if key in given}, _Head)
+    except msgspec.ValidationError as error:
+        key = next(key for key in _OWN_KEYS if f"`$.{key}`" in str(error))
+        right = "a whole number, without quotes" if key == "format" else "text in quotes"
+        raise InputError(f"{key} is {given[key]!r}; it must be {right}") from None
+    if not 1 <= head.format <= FORMAT_VERSION:
+        raise InputError(
+            f"format is {head.format}, but this shiftbnn reads platform files of format {FORMAT_VERSION}"
+        )
+    if head.name is not None and not head.name.strip():
+        raise InputError("name is empty; leave it out to use the file's name")
+    return head
 
 
 def _flattened(document: dict[str, Any]) -> dict[str, Any]:

@@ -118,6 +118,6 @@ def test_mistakes_name_the_file_and_the_key(text, message, tmp_path):
 def test_the_examples_in_the_docs(tmp_path):
     page = (ROOT / "docs/guide/platforms.md").read_text(encoding="utf-8")
     assert [name for name in BUILT_IN if f"`{name}`" not in page] == []
-    assert all(page.count(f"| `{key}` |") == 1 for key in ("format", "base", "name", "description", "seed"))
+    assert all(page.count(f"| `{key}` |") == 1 for key in ("format", "base", "name", "description"))
     from_file = read(tmp_path, page.split("```toml")[1].split("```")[0])
     assert from_file.settings() == run_python_blocks("docs/guide/platforms.md")["config"].settings()

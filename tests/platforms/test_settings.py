@@ -1,12 +1,15 @@
+import math
 import os
 import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
-from shiftbnn import InputError, configure
+from shiftbnn import InputError, configure, simulate
+from shiftbnn.components.setting import setting, settings_of
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.config.settings import settings_of
 from support.needs import ROOT
 
 SETTINGS = settings_of(Config)
@@ -47,6 +50,11 @@ def test_values_and_their_text(key, given, value):
         ("clock.mhz", "inf", "clock.mhz is inf; it must be a number"),
         ("clock.mhz", "2^9999", "it must be a number"),
         ("dram.activate_pj", "9" * 400, "9…; it must be a number"),
+        ("dram.activate_pj", "1e308", "dram.activate_pj is 1e308; it must be a number from 0 to 1e+18"),
+        ("dram.row_bytes", "1000", "it must be a power of two from 64 to 2^20"),
+        ("dram.interleave_bytes", "2^33", "it must be at most dram.channel_bytes"),
+        ("seed", 2**64, "from 0 to 18446744073709551615"),
+        ("mapping", "\udc80", "choose from rc, mn"),
         ("epsilon.fused_reads", "maybe", "true or false"),
         ("spu.cuont", "8", "did you mean 'spu.count'"),
     ],
@@ -69,29 +77,59 @@ def test_every_setting_has_a_source():
     assert [key for key, each in SETTINGS.items() if not each.metadata["source"]] == []
 
 
-def allowed(setting):
-    """The DDR3 checks its own ranges, and states them when it refuses a value."""
-    if not setting.key.startswith("dram."):
-        return setting.allowed
-    with pytest.raises(InputError) as caught:
-        configure(settings={setting.key: "-1"})
-    return str(caught.value).partition("it must be ")[2]
+def test_a_number_cannot_be_declared_without_a_range():
+    @dataclass
+    class Cache:
+        ways: int = setting(4, "", "assumption")
+
+    with pytest.raises(TypeError, match=r"Cache\.ways is a number, so it needs a range"):
+        settings_of(Cache)
+
+
+@pytest.mark.parametrize("key", [key for key, each in SETTINGS.items() if each.kind in (int, float)])
+def test_every_number_has_limits_that_it_states(key):
+    for given in ("1e308", "-1e308", "nan", "1e-300"):
+        with pytest.raises(InputError, match=f"{key} is {given}; it must be"):
+            configure(settings={key: given})
+
+
+def test_the_highest_and_lowest_costs_give_finite_results():
+    costs = {key: each for key, each in SETTINGS.items() if re.search(r"_pj|_watts", key)}
+    highest = {key: each.metadata["within"][1] for key, each in costs.items()}
+    lowest = dict.fromkeys(costs, 0) | {"energy.mac_pj": 1e-30}
+    for settings in (highest | {"clock.mhz": 1}, lowest):
+        result = simulate("b-lenet", samples=1, settings=settings)
+        assert 0 < result.energy_delay_joule_seconds < math.inf
+        assert 0 < result.gops_per_watt < math.inf
+
+
+def test_replace_works_on_a_configuration_and_checks_its_dram():
+    config = configure()
+    changed = replace(config, spu_count=8, dram=replace(config.dram, refresh_pj=np.float64(5)))
+    assert changed == configure(settings={"spu.count": 8, "dram.refresh_pj": 5})
+    with pytest.raises(InputError, match=r"dram\.channels is 0; it must be a whole number from 1 to 16"):
+        replace(config.dram, channels=0)
+
+
+def default_of(each):
+    value = each.value_in(configure())
+    return "auto" if value is None else f"{value:.10g}" if type(value) is float else str(value).lower()
 
 
 def test_the_docs_list_every_setting():
-    """SHIFTBNN_WRITE_DOCS=1 rewrites the table."""
-    lines = ["| Key | Default | Unit | Values | Source |", "|---|---|---|---|---|"]
+    """SHIFTBNN_WRITE_DOCS=1 rewrites the table. Settings that differ only in key and default share a row."""
+    rows = defaultdict(list)
     for key, each in SETTINGS.items():
-        value = each.value_in(configure())
-        default = "auto" if value is None else f"{value:.10g}" if type(value) is float else str(value).lower()
-        cells = (f"`{key}`", default, each.metadata["unit"], allowed(each), each.metadata["source"])
-        lines.append(f"| {' | '.join(cells)} |")
-    page = ROOT / "docs/guide/platforms.md"
-    text = page.read_text(encoding="utf-8")
-    current = re.sub(
-        r"^\| Key \| Default \| Unit.*\n(\|.*\n)*", lambda _: "\n".join(lines) + "\n", text, flags=re.M
+        values = re.sub(r"^(a (whole )?number from|one of) |, or auto$", "", each.allowed)
+        values = f"{values.replace(' from', ',')} {each.metadata['unit']}".strip()
+        rows[values, each.metadata["source"]].append(f"`{key}={default_of(each)}`")
+    table = "| Key and default | Values | Source |\n|---|---|---|\n"
+    table += "".join(
+        f"| {' '.join(keys)} | {values} | {source} |\n" for (values, source), keys in rows.items()
     )
+    page = ROOT / "docs/reference/settings.md"
+    text = page.read_text(encoding="utf-8")
+    current = text[: text.index("| Key and default |")] + table
     if os.environ.get("SHIFTBNN_WRITE_DOCS"):
         page.write_text(text := current, encoding="utf-8")
-    assert lines[0] in text
     assert text == current, "run this test with SHIFTBNN_WRITE_DOCS=1 to bring the table up to date"
