@@ -6,12 +6,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+REFERENCE_FOLDER = ROOT.parent / "shared"
+NO_REFERENCE_FOLDER = "needs the reference material, in a folder 'shared' beside the repository"
 
 
 def reference_material(relative):
-    path = ROOT.parent / "shared" / relative
+    if not REFERENCE_FOLDER.is_dir():
+        pytest.skip(NO_REFERENCE_FOLDER)
+    path = REFERENCE_FOLDER / relative
     if not path.exists():
-        pytest.skip(f"needs the reference material {relative} in a folder 'shared' beside the repository")
+        pytest.skip(f"the reference material lacks {relative}")
     return path
 
 
