@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from release import commands, values
+from shiftbnn.cli.main import main
 
 
 def test_every_platform_keeps_its_digests_at_every_width(promised):
@@ -22,17 +23,22 @@ def test_a_stored_file_reads_as_it_did(name, promised):
     assert {path: today.get(path, "gone") for path in released} == expected
 
 
-def rows_of(name):
-    rows = csv.DictReader(Path(name).read_text("utf-8").splitlines())
-    return {(row["platform"], row["nb.kib"]): row for row in rows if row["check"]}
+def test_a_finished_sweep_shows_its_own_rows_and_stays_as_it_is(release):
+    before = Path("finished.csv").read_bytes()
+    shown = commands.json_of(f"{commands.SWEEP} --out finished.csv")["rows"]
+    stored = list(csv.DictReader(before.decode().splitlines()))
+    for column in ("platform", "nb.kib", "status", "cycles", "dram_bytes", "version"):
+        assert ["" if row[column] is None else str(row[column]) for row in shown] == [
+            row[column] for row in stored
+        ]
+    assert Path("finished.csv").read_bytes() == before
 
 
-@pytest.mark.parametrize("name", ["finished.csv", "unfinished.csv"])
-def test_a_stored_sweep_is_completed_and_keeps_its_rows(name, release):
-    points, before = rows_of("finished.csv").keys(), rows_of(name)
-    commands.printed(f"{commands.SWEEP} --out {name}")
-    after = rows_of(name)
-    assert after.keys() == points
-    for point, row in before.items():
-        cells = {column: row[column] for column in row.keys() - {"format", "sweep", "point", "check"}}
-        assert cells.items() <= after[point].items()
+def test_an_unfinished_sweep_is_neither_lost_nor_mixed_with_another_releases_rows(release, capsys):
+    path = Path("unfinished.csv")
+    before = path.read_bytes()
+    if main(f"{commands.SWEEP} --out {path}".split()) == 0 and path.read_bytes() != before:
+        assert path.read_bytes() == Path("finished.csv").read_bytes()  # as only that release can
+    else:
+        assert path.read_bytes() == before
+        assert release.name in "".join(capsys.readouterr())
