@@ -1,0 +1,134 @@
+"""Energy against cases worked out by hand. Each sets one unit cost to 1 pJ and all others to 0."""
+
+import re
+
+import pytest
+
+from shiftbnn import NetworkBuilder, configure, simulate
+
+FREE = {key: 0 for key in configure().settings() if re.search(r"_pj|_watts", key)}
+LANES = 3
+# The layer "conv" has 2 inputs, 3 outputs and 3×3 kernels, on a 4×4 map: one full patch of RC's PEs.
+KERNELS, RESULTS, MACS, WEIGHTS = 2 * 3, 3 * 16, 2 * 3 * 9 * 16, 2 * 3 * 9 + 3
+# The layer "fc" has 1,024 inputs and 64 outputs, with a μ and a σ of 16 bits for each weight and bias.
+FC_BITS = 64 * 1025 * 2 * 16
+
+
+def conv_network():
+    net = NetworkBuilder("conv")
+    net.fc(net.conv(net.conv(net.input(1, 4, 4), 2, 1), 3, 3, padding=1, name="conv"), 2)
+    return net.build()
+
+
+def fc_network():
+    net = NetworkBuilder("fc")
+    net.fc(net.input(1024), 64, name="fc")
+    return net.build()
+
+
+def conv_row(cost, stage, platform="shift-bnn", bits=16):
+    result = simulate(conv_network(), platform, LANES, bits=bits, settings=FREE | {f"energy.{cost}": 1})
+    (row,) = (each for each in result.layers if (each.name, each.stage) == ("conv", stage))
+    return row
+
+
+def picojoules(row, part):
+    assert getattr(row.energy_joules, part) == pytest.approx(row.energy_joules.total)
+    return row.energy_joules.total * 1e12
+
+
+@pytest.mark.parametrize(
+    ("cost", "part", "stage", "platform", "per_lane"),
+    [
+        ("mac_pj", "pe_tiles", "FW", "shift-bnn", MACS),
+        ("mac_pj", "pe_tiles", "BW", "shift-bnn", MACS),
+        ("mac_pj", "pe_tiles", "GC", "mn-acc", MACS),
+        ("add_pj", "pe_tiles", "FW", "shift-bnn", 2 * RESULTS),  # a bias and a rounding each
+        ("add_pj", "pe_tiles", "BW", "shift-bnn", 2 * 16),  # a rounding for each input's error
+        ("shift_array_pj", "shift_arrays", "FW", "shift-bnn", KERNELS * 9 * 16),  # all 16 units, at each tap
+        ("shift_array_pj", "shift_arrays", "FW", "mn-acc", 0),
+        ("function_unit_pj", "function_units", "FW", "shift-bnn", WEIGHTS),
+        ("function_unit_pj", "function_units", "FW", "mn-acc", WEIGHTS * 16),  # sampled again for each pixel
+        ("function_unit_pj", "function_units", "BW", "rc-acc", KERNELS * 9),
+        ("function_unit_pj", "function_units", "GC", "shift-bnn", 2 * WEIGHTS),  # a sample and an update
+        ("grng_pj", "grngs", "FW", "rc-acc", WEIGHTS),
+        ("grng_pj", "grngs", "BW", "rc-acc", 0),
+        ("grng_pj", "grngs", "BW", "shift-bnn", WEIGHTS),  # the biases' ε is shifted past
+        ("grng_pj", "grngs", "GC", "shift-bnn", WEIGHTS),
+    ],
+)
+def test_each_lane_pays_for_its_own_events(cost, part, stage, platform, per_lane):
+    assert picojoules(conv_row(cost, stage, platform), part) == pytest.approx(LANES * per_lane)
+
+
+def test_an_adder_tree_adds_once_for_each_pair_of_products():
+    energy = conv_row("add_pj", "FW", "mn-acc").energy_joules
+    assert energy.adder_trees * 1e12 == pytest.approx(LANES * MACS / 2)
+
+
+def test_the_wpb_is_filled_and_read_once_for_all_lanes():
+    assert picojoules(conv_row("wpb_word_pj", "FW"), "wpb") == pytest.approx(2 * 2 * WEIGHTS)
+
+
+@pytest.mark.parametrize(("platform", "stored_epsilon"), [("shift-bnn", 0), ("rc-acc", WEIGHTS)])
+def test_nb_pays_for_the_pes_words_and_for_the_dma_engines(platform, stored_epsilon):
+    row = conv_row("nb_word_pj", "FW", platform)
+    # A patch loads 16 words, then a column for 6 of the taps and a row for 2.
+    words = LANES * (KERNELS * (16 + 8 * 4) + RESULTS + stored_epsilon) + row.dram_bytes.features / 2
+    assert picojoules(row, "neuron_buffers") == pytest.approx(words)
+
+
+@pytest.mark.parametrize(
+    ("cost", "power"),
+    [
+        ("mac_pj", 2),
+        ("add_pj", 1),
+        ("shift_array_pj", 1),
+        ("function_unit_pj", 1),
+        ("nb_word_pj", 1),
+        ("wpb_word_pj", 1),
+        ("grng_pj", 0),
+    ],
+)
+def test_a_cost_grows_with_a_power_of_the_width(cost, power):
+    narrow, usual, wide = (conv_row(cost, "FW", bits=bits).energy_joules.total for bits in (8, 16, 32))
+    assert (usual / narrow, wide / usual) == pytest.approx((2**power, 2**power))
+
+
+def fc_step(cost, **options):
+    result = simulate(fc_network(), samples=1, settings=FREE | {cost: 1}, **options)
+    return result, result.energy_joules.total * 1e12
+
+
+@pytest.mark.parametrize(
+    ("cost", "count"),
+    [
+        ("energy.dram_read_pj_per_bit", 2 * FC_BITS),
+        ("energy.dram_write_pj_per_bit", FC_BITS),
+        ("dram.read_burst_pj", 2 * FC_BITS / 512),
+        ("dram.write_burst_pj", FC_BITS / 512),
+    ],
+)
+def test_a_step_reads_the_parameters_twice_and_writes_them_once(cost, count):
+    """Inputs, results, LFSR states and partly used bursts add a little."""
+    assert count <= fc_step(cost)[1] <= 1.1 * count
+
+
+def test_every_row_that_the_dram_opens_is_paid_for():
+    records = []
+    _, total_pj = fc_step("dram.activate_pj", on_record=records.append, trace_level="transaction")
+    assert total_pj == pytest.approx(sum(each["activates"] for each in records if each["type"] == "ddr3"))
+    assert total_pj >= FC_BITS / 8 / 8192
+
+
+def test_both_channels_stand_by_in_every_cycle_and_refresh_on_time():
+    result, active_pj = fc_step("dram.active_standby_pj")
+    cycles = result.seconds / 1.25e-9
+    assert active_pj + fc_step("dram.precharge_standby_pj")[1] == pytest.approx(2 * cycles, abs=4)
+    assert fc_step("dram.refresh_pj")[1] == pytest.approx(2 * cycles / 6240, abs=2)
+
+
+@pytest.mark.parametrize(("cost", "watts"), [("energy.static_watts", 1), ("energy.channel_watts", 2)])
+def test_static_power_runs_with_the_clocks_seconds(cost, watts):
+    result = simulate(conv_network(), settings=FREE | {cost: 1, "clock.mhz": 125})
+    assert result.energy_joules.static == pytest.approx(watts * result.cycles * 8e-9)
