@@ -71,6 +71,7 @@ class Pass(NamedTuple):
 
     tiles: Iterable[Tile]
     sram_bytes: int
+    tile_count: int = 1
     partial_sum_bytes: int = 0  # of one SPU's NBout, from the first tile to the last
 
 

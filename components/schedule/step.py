@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from shiftbnn.components.layers.convolution import ConvolutionPass
 from shiftbnn.components.schedule import elementwise
 from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.capacity import BufferTooSmall
-from shiftbnn.components.schedule.convolution import ConvolutionPass
 from shiftbnn.components.schedule.job import LABEL_BYTES, REPORT_WORD_BYTES, Layout, Regions
 from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, Tile, Visit
 from shiftbnn.components.schedule.round import Round
-from shiftbnn.components.schedule.walk import plan_pass
 from shiftbnn.components.spu.tasks import ElementwiseTask
 from shiftbnn.components.terms import Traffic, ceil_div
 from shiftbnn.errors import InputError
@@ -88,7 +87,7 @@ def _forward(round_: Round) -> Iterator[Visit]:
     network = round_.layout.job.network
     for index, layer in enumerate(network.layers):
         if layer.has_weights:
-            passes = [plan_pass(ConvolutionPass(round_, index, ("FW",)))]
+            passes = [ConvolutionPass(round_, index, ("FW",)).plan()]
             yield Visit(layer, ("FW",), passes, network.macs_of(layer))
         elif layer.kind is not Kind.INPUT:
             yield Visit(layer, ("FW",), elementwise.forward_passes(round_, index))
@@ -109,16 +108,16 @@ def _backward(round_: Round) -> Iterator[Visit]:
         source = layer.inputs[0]
         gradients = ConvolutionPass(round_, index, ("GC",))
         if not round_.layout.has_error[source]:
-            yield Visit(layer, ("GC",), [plan_pass(gradients)], macs)
+            yield Visit(layer, ("GC",), [gradients.plan()], macs)
             continue
         errors = ConvolutionPass(round_, index, ("BW",), source in has_errors)
         both = ConvolutionPass(round_, index, ("BW", "GC"), source in has_errors)
         has_errors.add(source)
         if both.cost < errors.cost + gradients.cost:
-            yield Visit(layer, ("BW", "GC"), [plan_pass(both)], macs)
+            yield Visit(layer, ("BW", "GC"), [both.plan()], macs)
         else:
-            yield Visit(layer, ("BW",), [plan_pass(errors)], macs)
-            yield Visit(layer, ("GC",), [plan_pass(gradients, enters=False)], macs)
+            yield Visit(layer, ("BW",), [errors.plan()], macs)
+            yield Visit(layer, ("GC",), [gradients.plan(enters=False)], macs)
 
 
 def _move_lfsr_states(round_: Round, *, writes: bool) -> Pass:

@@ -1,229 +1,138 @@
-"""Walks over the tiles of a conv or FC pass, keeping track of the block that each operand has on chip."""
+"""Walks through the loops of a conv or FC pass, and says when each operand's blocks come and go."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import NamedTuple
+from operator import itemgetter
 
-from shiftbnn.components.geometry import Cut, pieces
-from shiftbnn.components.mappings.base import ConvTile
+from shiftbnn.components.geometry import Convolution, pieces
 from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
-from shiftbnn.components.schedule.capacity import BufferTooSmall
-from shiftbnn.components.schedule.convolution import ConvolutionPass
-from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, SramPlanner, Tile
-from shiftbnn.components.schedule.tiler import Role, Tiling, TooSmall
-from shiftbnn.components.spu.tasks import ConvolutionTask
-from shiftbnn.components.terms import Stage
-from shiftbnn.native.ops import Epsilon, Opcode, Operand, Stream, TileOp, wide_bytes
-from shiftbnn.workloads.graph import LINEAR
-
-_OPCODES = {"FW": Opcode.CONV_FW, "BW": Opcode.CONV_BW, "GC": Opcode.CONV_GC}
+from shiftbnn.components.schedule.commands import Commands, Place
+from shiftbnn.components.schedule.program import Area, Block, Extent, SramPlanner, Tile
+from shiftbnn.components.schedule.tiling import Holding, Problem, TiledOperand, Tiling
+from shiftbnn.native.ops import Epsilon, Operand
 
 
-class _Place(NamedTuple):
-    """Where a tile lies in its layer. Channels count within a group."""
+class _HeldOperand:
+    """An operand's slots in its buffer, and the block that the walk has reached."""
 
-    groups: range
-    outputs: range
-    inputs: range
-    rows: Cut
-    columns: Cut
-    bias: bool
+    block: Block
+
+    def __init__(
+        self, problem: Problem, operand: TiledOperand, holding: Holding, array: FeatureMaps | Matrices
+    ) -> None:
+        self.operand, self._holding, self._array, self._layer = operand, holding, array, problem.layer
+        self.stay = holding.turns
+        self.is_drawn_epsilon = operand.is_drawn_epsilon
+        self._held_copies = problem.lanes_side_by_side if operand.per_lane else operand.copies
+
+    def take_slots(self, sram: SramPlanner) -> None:
+        operand, slots = self.operand, self._holding.slots
+        copy_bytes = self._holding.block_words * operand.word_bytes
+        offset, slot_bytes = sram.take(copy_bytes * operand.copies, slots)
+        self._area = Area(
+            operand.buffer,
+            operand.kind,
+            reads=operand.reads,
+            writes=operand.writes,
+            offset=offset,
+            slot_bytes=slot_bytes,
+            held_bytes=copy_bytes * self._held_copies,
+            slots=slots,
+        )
+
+    def open(self, place: Place) -> Block:
+        self.block = self._area.open(_extent(self._layer, self.operand, self._array, place))
+        return self.block
+
+    def in_sram(self) -> Operand:
+        return self._array.operand(self.block.offset, self.block.extent)
 
 
-@dataclass(slots=True)
-class _Resident:
-    role: Role
-    home: FeatureMaps | Matrices
-    area: Area
-    stays: bool  # on chip through the whole of the loop that it lacks
-    block: Block | None = None
+def _extent(layer: Convolution, operand: TiledOperand, array: FeatureMaps | Matrices, place: Place) -> Extent:
+    """The part of an array that a tile uses."""
+    groups, outputs, inputs, rows, columns, first_row, bias = place
+    if isinstance(array, Matrices):
+        area = layer.kernel_area
+        return array.piece(
+            first_row, len(groups) * len(outputs), inputs.start * area, len(inputs) * area + bias
+        )
+    if operand.shaped_like == "inputs":
+        pixels = rows.first_input, rows.span.inputs, columns.first_input, columns.span.inputs
+        return array.piece(*pixels, groups.start * layer.inputs + inputs.start, len(groups) * len(inputs))
+    pixels = rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs
+    return array.piece(*pixels, first_row, len(groups) * len(outputs))
 
 
-def plan_pass(plan: ConvolutionPass, *, enters: bool = True) -> Pass:
-    """`enters` marks the layer's first pass in this direction."""
-    if isinstance(plan.tiling, TooSmall):
-        raise BufferTooSmall(plan.problem.hardware, plan.layer.name, plan.stages[0], *plan.tiling)
-    planner = plan.round.sram_planner()
-    walk = _Walk(plan, plan.tiling, planner)
-    return Pass(walk.tiles(enters), planner.end)
+class Walk:
+    """`arrays` are those of the problem's operands, in the same order."""
 
+    def __init__(
+        self,
+        problem: Problem,
+        tiling: Tiling,
+        arrays: Sequence[FeatureMaps | Matrices],
+        commands: Commands,
+        sram: SramPlanner,
+    ) -> None:
+        self._problem, self._tiling, self._commands = problem, tiling, commands
+        self._operands = [
+            _HeldOperand(problem, *each)
+            for each in zip(problem.operands, tiling.holdings, arrays, strict=True)
+        ]
+        for operand in self._operands:
+            operand.take_slots(sram)
 
-class _Walk:
-    def __init__(self, plan: ConvolutionPass, tiling: Tiling, planner: SramPlanner) -> None:
-        self._plan, self._tiling, self._shape = plan, tiling, plan.shape
-        self._mapping, self._source = plan.problem.hardware.mapping, plan.problem.source
-        self._tasks: dict[tuple[object, ...], ConvolutionTask] = {}
-        self._blocks = self._mapping.generator_blocks(plan.shape)
-        self._reads_per_error = (plan.input_clip != LINEAR) + plan.accumulates
-        shape, cuts = plan.shape, plan.problem.cuts
+    def _places(self) -> Iterator[tuple[Place, int]]:
+        """Each tile's place in the layer, and its turn of the loop over pixels."""
+        problem, tiling, layer = self._problem, self._tiling, self._problem.layer
         # The backward stages meet the weights in the reverse of the order in which FW drew them.
-        direction = 1 if plan.stages == ("FW",) else -1
-        self._groups = pieces(shape.groups, tiling.groups)[::direction]
-        self._outputs = pieces(shape.outputs, tiling.outputs)[::direction]
-        self._inputs = pieces(shape.inputs, tiling.inputs)[::direction]
-        self._rows = rows = cuts(shape.rows, shape.source.height, shape.result.height, tiling.rows)
-        self._columns = columns = cuts(shape.columns, shape.source.width, shape.result.width, tiling.columns)
-        self._counts = {"M": len(self._outputs), "N": len(self._inputs), "P": len(rows) * len(columns)}
-
-        most_inputs = max(cut.span.inputs for cut in rows) * max(cut.span.inputs for cut in columns)
-        most_outputs = max(cut.span.outputs for cut in rows) * max(cut.span.outputs for cut in columns)
-        words = {
-            "M": tiling.groups * tiling.inputs * most_inputs,
-            "N": tiling.groups * tiling.outputs * most_outputs,
-            "P": tiling.groups * tiling.outputs * (tiling.inputs * shape.kernel_area + shape.bias),
+        direction = 1 if problem.stages == ("FW",) else -1
+        loops: dict[str, Sequence[object]] = {
+            "M": pieces(layer.outputs, tiling.outputs)[::direction],
+            "N": pieces(layer.inputs, tiling.inputs)[::direction],
+            "P": list(enumerate(product(problem.row_cuts(tiling.rows), problem.column_cuts(tiling.columns)))),
+            "L": [0],
         }
-        self._residents = [self._house(role, words[role.lacks], planner) for role in plan.homes]
-        self._partial_sums = None
-        if self._counts[tiling.order[-1]] > 1:
-            lane_bytes = words[tiling.order[-1]] * wide_bytes(plan.problem.bits)
-            self._partial_sums = Operand(planner.take(lane_bytes * plan.round.lanes)[0], lane_bytes)
+        by_loop = itemgetter(*map(tiling.order.index, "MNP"))
+        layer_outputs, layer_inputs = layer.outputs, layer.inputs
+        for groups in pieces(layer.groups, tiling.groups)[::direction]:
+            for turn in product(*(loops[loop] for loop in tiling.order)):
+                outputs, inputs, (pixel_turn, (rows, columns)) = by_loop(turn)
+                first_row = groups.start * layer_outputs + outputs.start
+                bias = layer.bias and inputs.stop == layer_inputs
+                yield Place(groups, outputs, inputs, rows, columns, first_row, bias), pixel_turn
 
-    def _house(self, role: Role, words: int, planner: SramPlanner) -> _Resident:
-        outer, _, inner = self._tiling.order.partition(role.lacks)
-        one_block = len(self._groups) == 1 and all(self._counts[loop] == 1 for loop in outer + inner)
-        single = one_block or (self._tiling.lean and not inner)
-        slots, copy_bytes = 1 if single else 2, words * role.word_bytes
-        offset, slot_bytes = planner.take(copy_bytes * role.copies, slots)
-        held_bytes = copy_bytes * role.held_copies
-        area = Area(role.buffer, role.kind, role.reads, role.writes, offset, slot_bytes, held_bytes, slots)
-        return _Resident(role, self._plan.homes[role], area, all(self._counts[loop] == 1 for loop in inner))
-
-    def tiles(self, enters: bool) -> Iterator[Tile]:
-        order, counts, stages = self._tiling.order, self._counts, self._plan.stages
-        lanes = self._plan.round.tile_lanes
-        remaining = len(self._groups) * counts["M"] * counts["N"] * counts["P"]
-        for groups, *turns in product(range(len(self._groups)), *(range(counts[loop]) for loop in order)):
-            turn = dict(zip(order, turns, strict=True))
-            place = self._place(self._groups[groups], turn)
-            remaining -= 1
-            for stage in stages:
-                reduction = "P" if stage == "GC" else order[-1]
-                first, last = turn[reduction] == 0, turn[reduction] == counts[reduction] - 1
-                opens, closes, present = self._move_blocks(stage, place, turn)
-                # GC meets the weights only once their gradients are whole.
+    def tiles(self) -> Iterator[Tile]:
+        problem, tiling, commands = self._problem, self._tiling, self._commands
+        # For each stage: the operands that it uses, and the number of tiles that add up to one result.
+        stages = [
+            (
+                stage,
+                [held for held in self._operands if stage in held.operand.stages],
+                tiling.turns["P" if stage == "GC" else tiling.order[-1]],
+            )
+            for stage in problem.stages
+        ]
+        source = problem.source
+        for number, (place, pixel_turn) in enumerate(self._places()):
+            for stage, used, sum_tiles in stages:
+                opens, closes = [], []
+                for held in used:
+                    turn, users = number % held.stay, held.operand.stages
+                    if held.is_drawn_epsilon and pixel_turn > turn:
+                        continue  # this block was drawn for earlier pixels, and is in memory
+                    if turn == 0 and stage == users[0]:
+                        opens.append(held.open(place))
+                    if turn == held.stay - 1 and stage == users[-1]:
+                        closes.append(held.block)
+                first, last = number % sum_tiles == 0, (number + 1) % sum_tiles == 0
+                task, op = commands.task(stage, place, first, last), None
+                if commands.functional:
+                    operands = {
+                        held.operand.name: held.in_sram()
+                        for held in used
+                        if not (held.is_drawn_epsilon and pixel_turn)
+                    }
+                    op = commands.op(task, place, operands, ends_pass=number + 1 == tiling.tiles)
                 draws = last or stage != "GC"
-                op = None
-                if self._plan.round.functional:
-                    op = self._op(stage, place, present, first, last)
-                    if draws and self._source in (Epsilon.FORWARD, Epsilon.BACKWARD):
-                        op.stream = self._stream(place, enters, stage == "FW" and not remaining)
-                        enters = False
-                task = self._task(stage, place, first, last)
-                yield Tile(stage, opens, closes, task, lanes, op, self._source if draws else Epsilon.NONE)
-
-    def _place(self, groups: range, turn: dict[str, int]) -> _Place:
-        row, column = divmod(turn["P"], len(self._columns))
-        inputs = self._inputs[turn["N"]]
-        bias = self._shape.bias and inputs.stop == self._shape.inputs
-        return _Place(groups, self._outputs[turn["M"]], inputs, self._rows[row], self._columns[column], bias)
-
-    def _first_row(self, place: _Place) -> int:
-        return place.groups.start * self._shape.outputs + place.outputs.start
-
-    def _move_blocks(
-        self, stage: Stage, place: _Place, turn: dict[str, int]
-    ) -> tuple[list[Block], list[Block], list[_Resident]]:
-        opens, closes, present = [], [], []
-        for resident in self._residents:
-            role = resident.role
-            at = turn[role.lacks]
-            replayed = at > 0 and role.once
-            if stage not in role.stages or (replayed and not resident.stays):
-                continue
-            if stage == role.stages[0] and (at == 0 or not resident.stays):
-                resident.block = resident.area.open(self._extent(resident, place))
-                opens.append(resident.block)
-            assert resident.block is not None
-            if stage == role.stages[-1] and (at == self._counts[role.lacks] - 1 or not resident.stays):
-                closes.append(resident.block)
-            if not replayed:
-                present.append(resident)
-        return opens, closes, present
-
-    def _extent(self, resident: _Resident, place: _Place) -> Extent:
-        shape, home = self._shape, resident.home
-        groups, outputs, inputs, rows, columns, bias = place
-        if resident.role.lacks == "M":
-            assert isinstance(home, FeatureMaps)
-            window = rows.first_input, rows.span.inputs, columns.first_input, columns.span.inputs
-            return home.piece(*window, groups.start * shape.inputs + inputs.start, len(groups) * len(inputs))
-        channels = self._first_row(place), len(groups) * len(outputs)
-        if isinstance(home, Matrices):
-            return home.piece(
-                *channels, inputs.start * shape.kernel_area, len(inputs) * shape.kernel_area + bias
-            )
-        window = rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs
-        return home.piece(*window, *channels)
-
-    def _task(self, stage: Stage, place: _Place, first: bool, last: bool) -> ConvolutionTask:
-        rows, columns = place.rows.phases, place.columns.phases
-        if stage == "GC":
-            rows, columns = (((cut.span.outputs, cut.span.kernel),) for cut in (place.rows, place.columns))
-        first_input = place.inputs.start % self._blocks[1]
-        bounds = len(place.groups), len(place.outputs), len(place.inputs), rows, columns, first_input
-        key = (stage, bounds, place.bias, first, last)
-        if key not in self._tasks:
-            self._tasks[key] = ConvolutionTask(
-                ConvTile(self._shape, stage, *bounds),
-                self._source,
-                bias=place.bias,
-                first=first,
-                last=last,
-                skips=self._tiling.skips,
-                reads_per_result=self._reads_per_error if stage == "BW" else 0,
-            )
-        return self._tasks[key]
-
-    def _op(self, stage: Stage, place: _Place, present: list[_Resident], first: bool, last: bool) -> TileOp:
-        plan, shape = self._plan, self._shape
-        operands = {r.role.name: r.home.operand(r.block.offset, r.block.extent) for r in present if r.block}
-        parameters = operands["parameters"]
-        sums = operands.get("gradients")
-        clip = plan.layer.activation if stage == "FW" else plan.input_clip
-        return TileOp(
-            _OPCODES[stage],
-            plan.round.lanes,
-            place.rows.span,
-            place.columns.span,
-            len(place.groups),
-            len(place.outputs),
-            len(place.inputs),
-            place.bias,
-            first,
-            last,
-            *clip,
-            x=None if stage == "BW" else operands["x"],
-            dy=operands.get("dy"),
-            addend=operands["result"] if plan.accumulates and stage == "BW" else None,
-            mask=operands.get("x") if stage == "BW" else None,
-            result=operands.get("result"),
-            partial_sums=None if first and last else self._partial_sums,
-            mu=Operand(parameters.offset),
-            sigma=None
-            if self._source is Epsilon.NONE
-            else Operand(parameters.offset + parameters.lane_stride),
-            source=self._source,
-            epsilon=operands.get("epsilon"),
-            gradient_sums=Operand(sums.offset) if sums else None,
-            continues_sums=plan.round.index > 0,
-            updates=plan.round.is_last,
-            first_weight=self._first_row(place) * shape.row_length + place.inputs.start * shape.kernel_area,
-            weight_pitch=shape.row_length,
-        )
-
-    def _stream(self, place: _Place, enters: bool, leaves: bool) -> Stream:
-        shape, round_ = self._shape, self._plan.round
-        return Stream(
-            self._blocks,
-            shape.result.channels,
-            shape.inputs,
-            shape.bias,
-            first_row=self._first_row(place),
-            first_input=place.inputs.start,
-            generators=round_.layout.hardware.generators,
-            states=0,
-            positions=round_.positions_offset,
-            enters=enters,
-            leaves=leaves,
-        )
+                yield Tile(stage, opens, closes, task, commands.lanes, op, source if draws else Epsilon.NONE)

@@ -2,7 +2,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from shiftbnn.components.geometry import input_cuts, output_cuts
-from shiftbnn.components.schedule.tiler import tile_sizes
+from shiftbnn.components.schedule.candidates import tile_sizes
 from shiftbnn.workloads.graph import Axis
 
 axes = st.builds(

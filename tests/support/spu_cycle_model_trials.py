@@ -15,7 +15,7 @@ import numpy as np
 from shiftbnn.components.geometry import Convolution, input_cuts, output_cuts, pieces
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.mappings.base import ConvTile
-from shiftbnn.components.schedule.tiler import tile_sizes
+from shiftbnn.components.schedule.candidates import tile_sizes
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.native.datapath import Datapath
 from shiftbnn.native.ops import LFSR_BYTES, Arithmetic, Epsilon, Opcode, Operand, Stream, TileOp

@@ -1,0 +1,240 @@
+"""What each candidate tiling needs of the buffers, and a rough estimate of its cost.
+
+The estimate only ranks tilings. What a run reports comes from simulating the one that wins.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftbnn.components.schedule.candidates import Candidates, Grid
+from shiftbnn.components.schedule.tiling import Holding, Problem, Shaped, TiledOperand, Tiling
+from shiftbnn.components.spu.grng_bank import shifts_per_input
+from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
+from shiftbnn.components.terms import Stage, ceil_div
+from shiftbnn.native.ops import wide_bytes
+
+_ACCUMULATOR_BYTES = 6  # 48 bits, as in a DSP48
+_RUN_OVERHEAD_BYTES = 64  # a strided run wastes about one burst
+_TILE_OVERHEAD_CYCLES = PIPELINE_CYCLES + 16  # its transfers also open rows and turn the bus
+# Busy DRAM draws about as much power as the chip, so this weight about minimises energy × delay.
+_MEMORY_TIME_WEIGHT = 0.5
+_ZERO, _ONE = np.zeros((1, 1, 1)), np.ones((1, 1, 1))
+
+
+def _steps(total: int, tile_size: Grid, at_once: int) -> Grid:
+    """Over all tiles of a loop, when the PEs take `at_once` of its iterations in a step."""
+    return total // tile_size * np.ceil(tile_size / at_once) + np.ceil(total % tile_size / at_once)
+
+
+class Estimate:
+    """Of all candidates in one loop order.
+
+    With `single_buffers_results`, the operands that stay through the reduction get one slot and not two. That
+    leaves room for larger tiles, but the SPUs wait for those operands' transfers.
+    """
+
+    def __init__(
+        self, problem: Problem, candidates: Candidates, order: str, single_buffers_results: bool
+    ) -> None:
+        self._problem, self._candidates, self._order = problem, candidates, order
+        self._reduction = order[-1]
+        self._single_buffers_results = single_buffers_results
+        self._stays = {each.loops: self._turns_in_buffer(each.loops) for each in problem.operands}
+        self._slots = {each.loops: self._slots_of(each) for each in problem.operands}
+
+    # ---- How operands are held ----
+
+    def _turns_in_buffer(self, its_loops: str) -> Grid:
+        """A block stays while only loops that it does not depend on turn."""
+        turns, unchanged = _ONE, np.array(True)
+        for loop in reversed(self._order):
+            if loop in its_loops:
+                unchanged = unchanged & (self._candidates.turns[loop] == 1)
+            else:
+                turns = turns * np.where(unchanged, self._candidates.turns[loop], 1)
+        return turns
+
+    def _fetches(self, operand: TiledOperand) -> Grid:
+        """How often each of its blocks crosses the pins."""
+        if operand.is_drawn_epsilon:
+            return _ONE
+        uses = _ONE
+        for loop in self._order:
+            if loop not in operand.loops:
+                uses = uses * self._candidates.turns[loop]
+        return uses / self._stays[operand.loops]
+
+    def _is_single_buffered(self, operand: TiledOperand) -> bool:
+        return self._single_buffers_results and self._reduction not in operand.loops
+
+    def _slots_of(self, operand: TiledOperand) -> Grid:
+        blocks = self._candidates.group_turns
+        for loop in operand.loops:
+            blocks = blocks * self._candidates.turns[loop]
+        return np.minimum(blocks, 1 if self._is_single_buffered(operand) else 2)
+
+    @cached_property
+    def _skips(self) -> NDArray[np.bool_]:
+        """Whether the GRNGs must shift past the inputs that a tile leaves out of its rows.
+
+        They need not if a tile has only one row for each of them and the next tile goes on with those rows.
+        """
+        problem, candidates = self._problem, self._candidates
+        if not problem.generates_epsilon:
+            return np.array(False)
+        rows_at_once = problem.hardware.mapping.generator_blocks(problem.layer)[0]
+        inputs_turn_first = self._order.index("M") < self._order.index("N")
+        rows_go_on = (candidates.outputs <= rows_at_once) & (inputs_turn_first | (candidates.turns["M"] == 1))
+        return np.asarray((candidates.turns["N"] > 1) & ~rows_go_on)
+
+    # ---- Room ----
+
+    def _held_bytes(self, buffers: tuple[str, ...]) -> Grid:
+        total = _ZERO
+        for operand in self._problem.operands:
+            if operand.buffer in buffers:
+                copies = self._problem.lanes_side_by_side if operand.per_lane else operand.copies
+                block_bytes = self._candidates.block_words[operand.shaped_like] * operand.word_bytes * copies
+                total = total + block_bytes * self._slots[operand.loops]
+        return total
+
+    @cached_property
+    def wpb_bytes(self) -> Grid:
+        return self._held_bytes(("wpb",))
+
+    @cached_property
+    def nb_bytes(self) -> Grid:
+        """Of one SPU."""
+        return self._held_bytes(("nbin", "nbout")) + self._partial_sum_bytes
+
+    @cached_property
+    def _partial_sum_bytes(self) -> Grid:
+        problem, candidates = self._problem, self._candidates
+        layer, mapping = problem.layer, problem.hardware.mapping
+        leave_the_pes = (candidates.turns[self._reduction] > 1) | mapping.spills_sums(
+            layer, problem.stages[0]
+        )
+        sums = np.where(leave_the_pes, candidates.block_words[problem.summed_array], 0)
+        if "GC" in problem.stages and not layer.dense:
+            # A block of finished gradient rows waits here while the GRNGs skip.
+            rows = np.minimum(candidates.outputs, mapping.generator_blocks(layer)[0])
+            waits = self._skips & (candidates.turns["P"] == 1)
+            sums = sums + np.where(waits, rows * candidates.inputs * layer.kernel_area, 0)
+        return sums * (min(wide_bytes(problem.bits), _ACCUMULATOR_BYTES) * problem.lanes_side_by_side)
+
+    # ---- Time ----
+
+    def _multiply_cycles(self, stage: Stage) -> Grid:
+        problem, candidates = self._problem, self._candidates
+        layer, mapping = problem.layer, problem.hardware.mapping
+        unrolling = mapping.unrolling(layer, stage)
+        pixel_steps: Grid | int
+        if stage == problem.stages[0]:
+            pixel_steps = candidates.over_both_axes("steps")
+        else:
+            pixel_steps = mapping.axis_steps(layer, stage, ((layer.result.height, layer.rows.kernel),))
+            pixel_steps *= mapping.axis_steps(layer, stage, ((layer.result.width, layer.columns.kernel),))
+        output_steps = layer.groups * _steps(layer.outputs, candidates.outputs, unrolling.outputs)
+        return output_steps * pixel_steps * _steps(layer.inputs, candidates.inputs, unrolling.inputs)
+
+    def _compute_cycles(self) -> Grid:
+        problem, candidates = self._problem, self._candidates
+        layer, mapping, pixel_turns = problem.layer, problem.hardware.mapping, candidates.turns["P"]
+        rows_at_once, inputs_at_once, _, _ = mapping.generator_blocks(layer)
+        row_cycles = ceil_div(layer.inputs, inputs_at_once) * shifts_per_input(mapping, layer)
+        # What the GRNGs take to pass all the layer's ε, and then to pass them again for each further N.
+        drawing = layer.groups * _steps(layer.outputs, candidates.outputs, rows_at_once) * row_cycles
+        skipping = np.where(self._skips, drawing * (candidates.turns["N"] - 1), 0)
+        cycles = _ZERO
+        for stage in problem.stages:
+            multiplying = self._multiply_cycles(stage)
+            if stage == "GC":
+                # The GRNGs run only in the tiles that finish a gradient, beside the PEs.
+                cycles = cycles + multiplying + np.maximum(0, drawing + skipping - multiplying / pixel_turns)
+            else:
+                cycles = cycles + multiplying + skipping * pixel_turns
+        return cycles
+
+    def _all_words(self, array: Shaped) -> Grid:
+        """Of one copy, over all its blocks."""
+        layer = self._problem.layer
+        if array == "weights":
+            return _ONE * (layer.result.channels * layer.row_length)
+        channels = layer.source.channels if array == "inputs" else layer.result.channels
+        return channels * self._candidates.over_both_axes(f"all_{array}")
+
+    def _run_words(self, array: Shaped) -> Grid:
+        """How many words of a block lie side by side in memory."""
+        layer, candidates = self._problem.layer, self._candidates
+        if array == "weights":
+            whole_rows = candidates.turns["N"] == 1
+            return np.where(whole_rows, candidates.block_words[array], candidates.inputs * layer.kernel_area)
+        per_group, shape = (
+            (candidates.inputs, layer.source) if array == "inputs" else (candidates.outputs, layer.result)
+        )
+        channels, columns = candidates.groups * per_group, np.maximum(candidates.columns[f"most_{array}"], 1)
+        return np.where(channels == shape.channels, channels * columns, channels)
+
+    def _memory_cycles(self) -> tuple[Grid, Grid]:
+        """For the whole pass, and for the transfers that no computing hides."""
+        total = exposed = _ZERO
+        for operand in self._problem.operands:
+            array = operand.shaped_like
+            bytes_per_word = operand.word_bytes + _RUN_OVERHEAD_BYTES / self._run_words(array)
+            bytes_per_word = bytes_per_word * (operand.copies * (operand.reads + operand.writes))
+            all_bytes = self._all_words(array) * bytes_per_word
+            total = total + all_bytes * self._fetches(operand)
+            if self._is_single_buffered(operand):
+                exposed = exposed + all_bytes
+            else:
+                exposed = exposed + self._candidates.block_words[array] * bytes_per_word
+        rate = self._problem.hardware.expected_bytes_per_cycle
+        return total / rate, exposed / rate
+
+    @cached_property
+    def cost(self) -> Grid:
+        """In cycles: the pass's time, plus a share of the time for which it keeps the memory busy."""
+        tiles, compute, (memory, exposed) = (
+            self._candidates.tiles,
+            self._compute_cycles(),
+            self._memory_cycles(),
+        )
+        time = np.maximum(compute + exposed, memory + compute / tiles)
+        time = time + tiles * (len(self._problem.stages) * _TILE_OVERHEAD_CYCLES)
+        return time + _MEMORY_TIME_WEIGHT * memory
+
+    def tiling(self, place: tuple[int, int, int]) -> Tiling:
+        """The candidate at that place of the grid."""
+        candidates = self._candidates
+
+        def at(grid: NDArray[Any]) -> Any:
+            return np.broadcast_to(grid, candidates.shape)[place]
+
+        groups, outputs = candidates.output_options[place[0]]
+        row, column = candidates.pixel_options[place[2]]
+        holdings = tuple(
+            Holding(
+                block_words=int(at(candidates.block_words[operand.shaped_like])),
+                slots=int(at(self._slots[operand.loops])),
+                turns=int(at(self._stays[operand.loops])),
+            )
+            for operand in self._problem.operands
+        )
+        return Tiling(
+            order=self._order,
+            groups=groups,
+            outputs=outputs,
+            inputs=candidates.input_options[place[1]],
+            rows=row.size,
+            columns=column.size,
+            skips=bool(at(self._skips)),
+            holdings=holdings,
+            summed_words=int(at(candidates.block_words[self._problem.summed_array])),
+            partial_sum_bytes=int(at(self._partial_sum_bytes)),
+            turns={loop: int(at(turns)) for loop, turns in candidates.turns.items()},
+            tiles=int(at(candidates.tiles)),
+            cost=float(at(self.cost)),
+        )

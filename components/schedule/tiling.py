@@ -1,0 +1,122 @@
+"""The words of tiling: the loops of a conv or FC pass, its operands, and one way to cut it.
+
+A pass is a nest of four loops over tiles, in an order that the tiler chooses:
+
+    M  output channels      N  input channels      P  pixels      L  waves of lanes
+
+The groups of a grouped convolution go outside them all. A *wave* is the lanes that the SPUs work on at one
+time. One turn of L may take several waves, which then follow each other on the same weights.
+"""
+
+from typing import Literal, NamedTuple
+
+from shiftbnn.components.geometry import Convolution, Cut, input_cuts, output_cuts
+from shiftbnn.components.hardware import Hardware
+from shiftbnn.components.schedule.program import BufferName
+from shiftbnn.components.terms import Stage, Traffic
+from shiftbnn.native.ops import Epsilon
+from shiftbnn.workloads.graph import Axis
+
+# Which of the layer's arrays an operand is shaped like.
+Shaped = Literal["inputs", "outputs", "weights"]
+LOOPS_OVER: dict[Shaped, str] = {"inputs": "NP", "outputs": "MP", "weights": "MN"}
+
+
+class TiledOperand(NamedTuple):
+    """An array that a pass moves between memory and a buffer, a block at a time."""
+
+    name: str
+    shaped_like: Shaped
+    buffer: BufferName
+    kind: Traffic
+    stages: tuple[Stage, ...]  # that use it
+    word_bytes: int
+    copies: int  # in one transfer: μ and σ, or a copy for each lane of a wave
+    reads: bool  # from memory
+    writes: bool  # to memory
+
+    @property
+    def per_lane(self) -> bool:
+        return self.buffer != "wpb"
+
+    @property
+    def loops(self) -> str:
+        """The loops that move on to another block of it."""
+        return LOOPS_OVER[self.shaped_like] + ("L" if self.per_lane else "")
+
+    @property
+    def is_drawn_epsilon(self) -> bool:
+        """FW writes ε when it first draws it, and not when it replays it for more pixels."""
+        return self.kind == "epsilon" and self.writes
+
+
+class Problem(NamedTuple):
+    """All that the choice of a pass's tiling depends on."""
+
+    hardware: Hardware
+    layer: Convolution
+    stages: tuple[Stage, ...]
+    operands: tuple[TiledOperand, ...]
+    bits: int
+    lanes_side_by_side: int  # in one SPU
+
+    @property
+    def source(self) -> Epsilon:
+        policy = self.hardware.epsilon
+        return policy.forward if self.stages == ("FW",) else policy.backward
+
+    @property
+    def generates_epsilon(self) -> bool:
+        return self.source in (Epsilon.FORWARD, Epsilon.BACKWARD)
+
+    @property
+    def summed_array(self) -> Shaped:
+        """What the first stage's partial sums add up to."""
+        return _SUMMED_ARRAY[self.stages[0]]
+
+    def row_cuts(self, size: int) -> tuple[Cut, ...]:
+        return self._cuts(self.layer.rows, self.layer.source.height, self.layer.result.height, size)
+
+    def column_cuts(self, size: int) -> tuple[Cut, ...]:
+        return self._cuts(self.layer.columns, self.layer.source.width, self.layer.result.width, size)
+
+    def _cuts(self, axis: Axis, input_size: int, output_size: int, size: int) -> tuple[Cut, ...]:
+        # A dense layer uses each weight once in BW too, so its loops are those of FW.
+        by_input = self.stages[0] == "BW" and not self.layer.dense
+        return (input_cuts if by_input else output_cuts)(axis, input_size, output_size, size)
+
+
+_SUMMED_ARRAY: dict[Stage, Shaped] = {"FW": "outputs", "BW": "inputs", "GC": "weights"}
+
+
+class Holding(NamedTuple):
+    """How a tiling keeps one operand in its buffer."""
+
+    block_words: int  # of one copy of its largest block
+    slots: int  # two let the next block load while this one is in use
+    turns: int  # of the innermost loop, for which a block stays
+
+
+class Tiling(NamedTuple):
+    """The loop order and a tile's largest extent. Rows and columns count inputs in BW, else outputs."""
+
+    order: str  # outermost first; the last loop is the reduction
+    groups: int
+    outputs: int
+    inputs: int
+    rows: int
+    columns: int
+    skips: bool  # whether the GRNGs must shift past the inputs that a tile leaves out
+    holdings: tuple[Holding, ...]  # one for each of the problem's operands
+    summed_words: int  # the results of one lane's largest tile
+    partial_sum_bytes: int  # of one SPU's NBout
+    turns: dict[str, int]  # of each loop
+    tiles: int  # of each stage
+    cost: float  # the tiler's estimate, in cycles
+
+
+class TooSmall(NamedTuple):
+    """No tiling fits. These are the needs of the smallest tile."""
+
+    wpb_bytes: int
+    nb_bytes: int
