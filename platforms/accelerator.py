@@ -1,22 +1,14 @@
-"""The block diagram that every platform shares. A platform chooses its mapping and its ε policy."""
+"""A platform as a host sees it: a register window, an interrupt line, and its memory."""
 
 from typing import Literal
 
 import simpy
 
-from shiftbnn.components.buffers.buffer import Buffer
-from shiftbnn.components.buffers.epsilon_fifo import EpsilonFifo
-from shiftbnn.components.buffers.neuron_buffer import NeuronBuffer
 from shiftbnn.components.buffers.sram import Sram
-from shiftbnn.components.buffers.wpb import Wpb
 from shiftbnn.components.controller import registers as register_map
-from shiftbnn.components.controller.controller import Controller
-from shiftbnn.components.ddr3 import Ddr3
 from shiftbnn.components.dma import BusLimits, Dma
-from shiftbnn.components.schedule.program import BufferName
-from shiftbnn.components.spu.spu import Spu
 from shiftbnn.errors import InputError, unknown_name
-from shiftbnn.native.ops import LFSR_BYTES
+from shiftbnn.platforms.block_diagram import build_chip
 from shiftbnn.platforms.catalog import PlatformLike, configure
 from shiftbnn.platforms.costs.meter import Meter
 from shiftbnn.platforms.results import LayerResult
@@ -58,33 +50,12 @@ class Accelerator(Module):
             raise InputError(f"threads is {threads}; it must be 1 to {MOST_THREADS}")
         self.config = config = configure(platform)
         super().__init__(parent, name, time_unit_ps=time_unit_ps)
-        hardware = config.hardware()
 
         self.sram = Sram(functional, threads)
-        wpb = Wpb(self, "wpb", hardware.wpb_bytes, self.sram)
-        nbin = NeuronBuffer(self, "nbin", hardware.nb_bytes, self.sram)
-        nbout = NeuronBuffer(self, "nbout", hardware.nb_bytes, self.sram)
-        nbin.share_banks(nbout)
-        fifo = EpsilonFifo(self, "fifo", self.sram)
-        lfsrs = Buffer(self, "grng", hardware.generators * LFSR_BYTES, self.sram)
-        buffers: dict[BufferName, Buffer] = {
-            "wpb": wpb,
-            "nbin": nbin,
-            "nbout": nbout,
-            "fifo": fifo,
-            "grng": lfsrs,
-        }
-        spus = Spu(self, "spu", hardware, self.sram, wpb, nbin)
         dma = Dma(
             self, "dma", BusLimits(config.max_burst_bytes, config.outstanding) if memory == "host" else None
         )
-        self.controller = Controller(self, "controller", hardware, self.sram, buffers, dma)
-
-        self.controller.sequencer.spus.bind(spus.socket)
-        self.controller.descriptors.bind(dma.port("descriptors"))
-        for each, buffer in buffers.items():
-            buffer.fill.socket.bind(dma.port(f"{each}_fill"))
-            buffer.drain.socket.bind(dma.port(f"{each}_drain"))
+        self.controller = build_chip(self, config, self.sram, dma)
         self.registers = self.controller.registers.socket.expose(self, "registers")
         self.irq = self.controller.irq
         if memory == "host":
@@ -92,7 +63,7 @@ class Accelerator(Module):
         else:
             if backing_bytes is None:
                 backing_bytes = min(_DEFAULT_BACKING_BYTES, config.dram.capacity_bytes)
-            self.ddr3 = Ddr3(self, "ddr3", config.dram, backing_bytes=backing_bytes)
+            self.ddr3 = config.parts.dram(self, "ddr3", config.dram, backing_bytes=backing_bytes)
             dma.memory.bind(self.ddr3.port("accelerator"))
         self.meter = Meter(self, config, self.controller, self.ddr3 if memory == "ddr3" else None)
 

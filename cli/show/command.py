@@ -43,4 +43,4 @@ def _is_platform(name: str) -> bool:
     known = [*load.BUILT_IN, *catalog.BUILT_IN]
     if not suffix and name.lower() not in known:
         raise unknown_name("network or platform", name, known)
-    return name.lower() in catalog.BUILT_IN
+    return suffix == ".py" or name.lower() in catalog.BUILT_IN

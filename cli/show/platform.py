@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, print_json, stdout_console, table
+from shiftbnn.errors import InputError
 from shiftbnn.platforms.catalog import BUILT_IN
 from shiftbnn.platforms.config import platform_file
 from shiftbnn.platforms.config.config import Config
@@ -21,6 +22,8 @@ _CAVEAT = "All scaling is an assumption. Power is that of busy SPUs, without the
 
 def show(config: Config, args: argparse.Namespace) -> None:
     if args.toml:
+        if config.own_parts:
+            raise InputError(f"{config.name} has parts of its own, which a TOML file cannot hold")
         sys.stdout.write(platform_file.to_toml(config, BUILT_IN))
         return
     parameters = [
@@ -34,7 +37,7 @@ def show(config: Config, args: argparse.Namespace) -> None:
     ]
     needs = resources(config)
     if args.json:
-        about = {"format": JSON_FORMAT, "platform": config.name}
+        about = {"format": JSON_FORMAT, "platform": config.name, "parts": config.own_parts}
         print_json(about | {"parameters": parameters, "resources": needs.to_dict()})
         return
     console = stdout_console()

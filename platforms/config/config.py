@@ -8,7 +8,9 @@ from shiftbnn.components.epsilon import POLICIES
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.schedule.job import MOST_LANES, Job
+from shiftbnn.errors import InputError
 from shiftbnn.platforms.config.numerics import Numerics
+from shiftbnn.platforms.config.parts import OWN_MAPPING, PartClasses
 from shiftbnn.platforms.config.settings import Value, changed, setting, settings_of
 from shiftbnn.platforms.costs.energy import EnergyCosts
 from shiftbnn.workloads.graph import Network
@@ -32,7 +34,7 @@ class Config:
     bits: int = setting(16, "bits", f"{_PAPER}; 32 is float32", choices=(8, 16, 32))
     seed: int = setting(0, "", "of the initial μ, the LFSRs and the data's order", within=(0, 2**64 - 1))
 
-    mapping: str = setting("rc", "", "paper, section 5", choices=MAPPINGS)
+    mapping: str = setting("rc", "", "paper, section 5", choices=(*MAPPINGS, OWN_MAPPING))
     epsilon_policy: str = setting("retrieved", "", "paper, section 4", key="epsilon.policy", choices=POLICIES)
     fused_reads: bool = setting(
         False, "", "paper, section 3: stored ε is read in BW and again in GC", key="epsilon.fused_reads"
@@ -63,6 +65,14 @@ class Config:
     dram: Ddr3Spec = field(default_factory=Ddr3Spec)
     energy: EnergyCosts = field(default_factory=EnergyCosts)
     numerics: Numerics = field(default_factory=Numerics)
+    parts: PartClasses = field(default_factory=PartClasses)
+
+    def __post_init__(self) -> None:
+        if self.mapping == OWN_MAPPING and self.parts.mapping is None:
+            raise InputError(
+                f"mapping is {OWN_MAPPING}, but {self.name} has no mapping of its own; "
+                "define_platform(..., mapping=CLASS) gives it one"
+            )
 
     def with_settings(self, changes: Mapping[str, object]) -> "Config":
         return changed(self, changes)
@@ -79,14 +89,25 @@ class Config:
         return Job(network, self.samples, self.batch, self.bits, trains)
 
     @property
+    def own_parts(self) -> dict[str, str]:
+        """The names of the classes in use that are not built in, by part."""
+        return {
+            part: name
+            for part, name in self.parts.own.items()
+            if part != "mapping" or self.mapping == OWN_MAPPING
+        }
+
+    @property
     def period_ps(self) -> int:
         return round(1e6 / self.clock_mhz)
 
     def hardware(self) -> Hardware:
         policy = replace(POLICIES[self.epsilon_policy], fused_reads=self.fused_reads)
         bytes_per_cycle = self.dram.peak_bytes_per_second * self.period_ps / 1e12
+        mapping = self.parts.mapping if self.mapping == OWN_MAPPING else MAPPINGS[self.mapping]
+        assert mapping is not None
         return Hardware(
-            MAPPINGS[self.mapping](self.tile_size, policy.reverses),
+            mapping(self.tile_size, policy.reverses),
             policy,
             self.spu_count,
             int(self.wpb_kib * 1024),

@@ -54,7 +54,8 @@ class Bench:
         self._driver.socket.bind(accelerator.registers)
         self.hooks, self.memory = accelerator.hooks, accelerator.ddr3.storage
         self.saturations = Saturations()  # of the latest step
-        self._replays = replays and functional
+        # Other parts may let values or earlier steps change the timing, or compute other values.
+        self._replays = replays and functional and not image.config.own_parts
         self._program: Program | None = None
         self._records: list[Record] = []
         self._start_ps = self._recorded_start_ps = self._duration_ps = 0
@@ -144,7 +145,7 @@ class Bench:
             self.accelerator.meter.layers,
             ByKind(*image.layout.footprint_bytes.values()),
             image.network.left_out,
-            config.settings(),
+            config.settings() | ({"parts": config.own_parts} if config.own_parts else {}),
         )
         if datapath is None:
             return timed

@@ -86,7 +86,7 @@ def plan_sweep(
         for base, chosen in product(bases, product(*lists.values())):
             point = Point(network, base, common | dict(zip(lists, chosen, strict=True)))
             settings = sorted((key, _canonical(value)) for key, value in point.settings().items())
-            points[fingerprint(graph, base.name, settings)] = point
+            points[fingerprint(graph, base.name, settings, *base.parts.identity)] = point
     return Sweep(tuple(lists), points, _warnings(list(points.values())))
 
 

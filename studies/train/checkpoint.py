@@ -36,6 +36,7 @@ class _Header(msgspec.Struct):
     progress: Progress
     lfsr_bytes: Count
     parameter_bytes: Count
+    own_parts: dict[str, str] = {}  # only their names: opening a checkpoint never runs code
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Checkpoint:
     progress: Progress
     lfsr_states: Bytes
     parameters: Bytes
+    own_parts: dict[str, str]  # that it was trained on; `config` has built-in ones in their place
 
     @property
     def digest(self) -> str:
@@ -68,7 +70,16 @@ def write_checkpoint(path: Path, bench: Bench, plan: Plan, progress: Progress) -
     states = image.region(bench.memory, image.regions.lfsr_states).data
     parameters = image.region(bench.memory, image.regions.parameters).data
     network = network_to_toml(image.network)
-    header = _Header(network, config.name, config.settings(), plan, progress, len(states), len(parameters))
+    header = _Header(
+        network,
+        config.name,
+        config.settings(),
+        plan,
+        progress,
+        len(states),
+        len(parameters),
+        config.own_parts,
+    )
     lines = b"%s %d\n%s\n" % (_NAME, FORMAT_VERSION, msgspec.json.encode(header))
     checksum = hashlib.sha256()
     with replacing(path) as file:
@@ -133,10 +144,14 @@ def _interpret(path: Path, header: _Header, words: Bytes) -> Checkpoint:
     # Another release may know more about the machine; that changes time and energy, and no value.
     known = settings_of(Config)
     settings = {key: value for key, value in header.settings.items() if key in known or is_run_setting(key)}
+    if "mapping" in header.own_parts:
+        settings.pop("mapping", None)
     config = Config(header.platform).with_settings(settings)
     image = JobImage(network, config)
     sizes = (image.regions.lfsr_states.size_bytes, image.regions.parameters.size_bytes)
     if sizes != (header.lfsr_bytes, header.parameter_bytes):
         raise _damaged("its LFSRs and parameters do not fit its network and settings")
     states, parameters = np.split(words, [header.lfsr_bytes])
-    return Checkpoint(path, network, image.config, header.plan, header.progress, states, parameters)
+    return Checkpoint(
+        path, network, image.config, header.plan, header.progress, states, parameters, header.own_parts
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from shiftbnn.components.terms import ceil_div
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.catalog import PlatformLike, configure
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.config.numerics import MOST_STEPS
@@ -142,6 +142,13 @@ def _resumed_config(request: Request, saved: Checkpoint) -> Config:
     before = saved.config.settings()
     kept = {key: value for key, value in before.items() if is_run_setting(key)}
     config = configure(request.platform or saved.config, {**kept, **request.settings})
+    if config.own_parts != saved.own_parts:  # a part of one's own may compute other values
+        then, now = (", ".join(each.own_parts.values()) or "built-in parts" for each in (saved, config))
+        raise _conflict(
+            saved, f"it was trained on {then}, not on {now}; name that platform with {option('platform')}"
+        )
+    if "mapping" in saved.own_parts:
+        before["mapping"] = config.mapping
     if config.hardware().epsilon.bayesian != saved.config.hardware().epsilon.bayesian:
         raise _conflict(saved, f"only one of {saved.config.name} and {config.name} samples its weights")
     config = config.for_network(saved.network)
