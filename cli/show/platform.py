@@ -43,6 +43,8 @@ def show(config: Config, args: argparse.Namespace) -> None:
     console = stdout_console()
     description = f": {config.description}" if config.description else ""
     console.print(plain(config.name, "bold") + plain(description, "not bold"), end="\n\n")
+    for part, name in config.own_parts.items():
+        console.print(plain(f"Its own {part}: {name}"))
     view = table("key", "value", "source", text_columns=3)
     view.columns[0].no_wrap = True
     for each in parameters:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from release import commands, values
+
 from shiftbnn.cli.main import main
 
 
