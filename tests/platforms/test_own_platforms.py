@@ -1,0 +1,149 @@
+"""A platform with parts of its own goes wherever a built-in one does."""
+
+import csv
+import json
+import pickle
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import shiftbnn
+from shiftbnn import InputError, configure, parts, simulate, train
+from shiftbnn.cli.main import main
+from shiftbnn.parts import ChannelGrid, Spu, Wpb, define_platform
+from support.docs import run_python_blocks
+from support.example_parts import FIXED_LATENCY, FOLDER, TALL, ZERO_SKIPPING
+from support.needs import ROOT
+from support.soc import Soc, tiny_network
+
+EXAMPLES = sorted(FOLDER.glob("*.py"))
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_runs_on_public_names_alone(path, capsys):
+    imports = re.findall(r"^from (shiftbnn\S*) import (.*)$", path.read_text("utf-8"), re.MULTILINE)
+    ((module, names),) = imports
+    assert module == "shiftbnn.parts" and set(names.split(", ")) <= set(parts.__all__)
+    runpy.run_path(str(path), run_name="__main__")
+    assert len(set(capsys.readouterr().out.splitlines())) >= 2
+
+
+def test_the_guide_runs_and_names_all_that_is_public():
+    run_python_blocks("docs/guide/parts.md")
+    page = (ROOT / "docs/guide/parts.md").read_text("utf-8")
+    assert [name for name in parts.__all__ if name not in page] == []
+
+
+def test_compare_takes_files_and_names_their_parts(capsys):
+    files = ",".join(str(each.file) for each in (TALL, FIXED_LATENCY))
+    assert main(["compare", "b-lenet", "--platforms", f"{files},rc-acc", "--json"]) == 0
+    tall, fixed, built_in = json.loads(capsys.readouterr().out)["runs"]
+    assert (tall["platform"], tall["config"]["parts"]) == ("tall", {"mapping": "TallGrid"})
+    assert (tall["cycles"], fixed["cycles"]) == tuple(
+        simulate("b-lenet", p).cycles for p in (TALL, FIXED_LATENCY)
+    )
+    assert "parts" not in built_in["config"]
+
+
+def test_an_own_mapping_decides_the_cycles_and_retrieves_what_it_would_store():
+    stored, retrieved = (
+        simulate("b-lenet", TALL, 2, functional=True, settings={"epsilon.policy": policy})
+        for policy in ("stored", "retrieved")
+    )
+    square = simulate("b-lenet", TALL, 2, functional=True, settings={"mapping": "mn"})
+    assert stored.digest == retrieved.digest != square.digest
+    assert square.digest == simulate("b-lenet", "mnshift-acc", 2, functional=True).digest
+    # conv1 has 6 outputs and 3 inputs: 1 × 2 blocks on the tall grid, and 2 × 1 on the square one.
+    # conv2 has 16 and 6: 2 × 3 blocks against 4 × 2.
+    tall, square = ({row.name: row for row in run.layers if row.stage == "FW"} for run in (retrieved, square))
+    assert tall["conv2"].compute_cycles / square["conv2"].compute_cycles == pytest.approx(6 / 8, rel=0.03)
+
+
+def test_a_worker_gets_the_parts_without_their_file(tmp_path):
+    copy = shutil.copy(FIXED_LATENCY.file, tmp_path / "gone.py")
+    copy.write_text(copy.read_text("utf-8") + "\nLATENCY_PS = 900_000\n", "utf-8")
+    config = configure(copy)
+    copy.unlink()
+    worker = "import pickle, sys, shiftbnn; print(shiftbnn.simulate('b-mlp', pickle.load(sys.stdin.buffer)).cycles)"
+    done = subprocess.run(
+        [sys.executable, "-c", worker], input=pickle.dumps(config), capture_output=True, check=True
+    )
+    assert int(done.stdout) == simulate("b-mlp", config).cycles > simulate("b-mlp", FIXED_LATENCY).cycles
+
+
+def test_a_sweep_runs_own_parts_in_workers_and_notices_when_their_file_changes(tmp_path, capsys):
+    file, out = shutil.copy(TALL.file, tmp_path / "tall.py"), tmp_path / "sweep.csv"
+    command = ["sweep", "b-lenet", "--platform", str(file), "--vary", "mapping=own,mn", "--out", str(out)]
+    assert main([*command, "--jobs", "1"]) == 0
+    with out.open(encoding="utf-8-sig", newline="") as rows:
+        cycles = {row["mapping"]: int(row["cycles"]) for row in csv.DictReader(rows)}
+    assert cycles == {
+        "own": simulate("b-lenet", TALL).cycles,
+        "mn": simulate("b-lenet", "mnshift-acc").cycles,
+    }
+
+    before = out.read_bytes()
+    file.write_text(file.read_text("utf-8").replace("// 2, 2)", "// 8, 8)"), "utf-8")
+    assert main(command) == 2
+    assert out.read_bytes() == before
+
+
+def test_an_accelerator_in_a_hosts_model_takes_it():
+    soc = Soc(TALL, {"samples": 2}, tiny_network())
+    soc.run()
+    assert soc.image.digest(soc.contents) == simulate(tiny_network(), TALL, 2, functional=True).digest
+
+
+@pytest.mark.parametrize("platform", [TALL, ZERO_SKIPPING], ids=lambda each: each.name)
+def test_training_resumes_only_on_the_parts_that_it_began_on(platform, tmp_path):
+    checkpoint, options = tmp_path / "own.ckpt", {"samples": 2, "settings": {"train.schedule_steps": 4}}
+    train(tiny_network(), platform, steps=2, checkpoint=checkpoint, **options)
+    assert shiftbnn.predict(checkpoint).predictions
+    with pytest.raises(InputError, match=r"trained on (TallGrid|ZeroSkippingSpu), not on built-in parts"):
+        train(checkpoint=checkpoint, resume=True, steps=4)
+    resumed = train(platform=platform, checkpoint=checkpoint, resume=True, steps=4)
+    assert resumed.digest == train(tiny_network(), platform, steps=4, **options).digest
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "message"),
+    [
+        ("Shift-BNN", {}, "needs a name that no built-in one has"),
+        ("mine", {"spu": Wpb}, "spu is .*Wpb.*; it must be a class derived from shiftbnn.parts.Spu"),
+        ("mine", {"mapping": "rc"}, "mapping is 'rc'; it must be a class"),
+        ("mine", {"mapping": ChannelGrid}, "mapping is ChannelGrid, which must define grid, parts"),
+        ("mine", {"spu": Spu, "settings": {"mapping": "own"}}, "mine has no mapping of its own"),
+    ],
+)
+def test_mistakes_in_a_definition_name_the_argument(name, given, message):
+    with pytest.raises(InputError, match=message):
+        define_platform(name, **given)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (None, "cannot read the platform file: No such file"),
+        (b"", "it must set PLATFORM"),
+        (b"PLATFORM = (", "it is not Python in UTF-8: .*line 1"),
+        ("PLATFORM = 1".encode("utf-16"), "it is not Python in UTF-8"),
+        (b"import shiftbnn.parts as p\nPLATFORM = p.define_platform('x', 'rc')", "unknown platform 'rc'"),
+    ],
+)
+def test_mistakes_in_a_file_name_it(text, message, tmp_path):
+    path = tmp_path / "mine.py"
+    if text is not None:
+        path.write_bytes(text)
+    with pytest.raises(InputError, match=rf"mine\.py: {message}"):
+        configure(path)
+
+
+def test_show_names_own_parts_and_will_not_drop_them_from_a_toml_file(capsys):
+    assert main(["show", TALL.file]) == 0
+    assert "Its own mapping: TallGrid" in capsys.readouterr().out
+    assert main(["show", TALL.file, "--toml"]) == 2
+    assert "a TOML file cannot hold" in capsys.readouterr().err
