@@ -1,5 +1,7 @@
 """What all on-chip buffers share: they own their space, and have engines that fill and drain it."""
 
+from functools import cached_property
+
 from shiftbnn.components.buffers.engine import Engine
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.tlm.module import Module
@@ -11,17 +13,22 @@ class BufferOverflow(RuntimeError):
 
 
 class Buffer(Module):
-    """For another buffer, change `capacity_bytes`, or override `access_cycles` or `port_ps`.
+    """For another buffer, override `capacity_bytes`, `access_cycles` or `port_ps`.
 
     fill.socket, drain.socket  initiators, to the DMA engine
     """
 
-    def __init__(self, parent: Module, name: str, capacity_bytes: int, sram: Sram) -> None:
+    def __init__(self, parent: Module, name: str, planned_bytes: int, sram: Sram) -> None:
         super().__init__(parent, name)
         self.fill = Engine(self, "fill", Command.READ, sram, self.port_ps)
         self.drain = Engine(self, "drain", Command.WRITE, sram, self.port_ps)
-        self.capacity_bytes = capacity_bytes
+        self._planned_bytes = planned_bytes
         self.occupied_bytes = 0
+
+    @cached_property
+    def capacity_bytes(self) -> int:
+        """Ours hold what the schedule is planned for."""
+        return self._planned_bytes
 
     @property
     def free_bytes(self) -> int:

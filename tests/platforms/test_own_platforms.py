@@ -68,7 +68,9 @@ def test_a_worker_gets_the_parts_without_their_file(tmp_path):
     copy.write_text(copy.read_text("utf-8") + "\nLATENCY_PS = 900_000\n", "utf-8")
     config = configure(copy)
     copy.unlink()
-    worker = "import pickle, sys, shiftbnn; print(shiftbnn.simulate('b-mlp', pickle.load(sys.stdin.buffer)).cycles)"
+    worker = (
+        "import pickle, sys, shiftbnn as s; print(s.simulate('b-mlp', pickle.load(sys.stdin.buffer)).cycles)"
+    )
     done = subprocess.run(
         [sys.executable, "-c", worker], input=pickle.dumps(config), capture_output=True, check=True
     )
@@ -95,7 +97,7 @@ def test_a_sweep_runs_own_parts_in_workers_and_notices_when_their_file_changes(t
 def test_an_accelerator_in_a_hosts_model_takes_it():
     soc = Soc(TALL, {"samples": 2}, tiny_network())
     soc.run()
-    assert soc.image.digest(soc.contents) == simulate(tiny_network(), TALL, 2, functional=True).digest
+    assert soc.digest == simulate(tiny_network(), TALL, 2, functional=True).digest
 
 
 @pytest.mark.parametrize("platform", [TALL, ZERO_SKIPPING], ids=lambda each: each.name)

@@ -1,4 +1,4 @@
-"""What an SPU, a buffer and a DRAM owe the accelerator. Subclass a contract in a test file, and set `kind`."""
+"""What an SPU, a buffer and a DRAM owe the accelerator. Subclass a contract, and set `kind`."""
 
 import pytest
 import simpy
@@ -97,8 +97,8 @@ class BufferContract(_InAPlatform):
         buffer, memory = self.kind(top, "buffer", 1024, sram), tlm.Memory(top, "memory", 4096, latency_ps=0)
         bus = tlm.Router(top, "bus")
         bus.map(memory.socket, 0, 4096)
-        buffer.fill.socket.bind(bus.port("fill"))
-        buffer.drain.socket.bind(bus.port("drain"))
+        buffer.fill.socket.bind(bus.add_input("fill"))
+        buffer.drain.socket.bind(bus.add_input("drain"))
         return buffer, sram, memory
 
     def test_it_grants_all_its_space_and_not_a_byte_more(self):

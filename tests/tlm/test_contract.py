@@ -1,4 +1,3 @@
-from shiftbnn.components.ddr3 import Ddr3
 from shiftbnn.tlm import (
     Access,
     BlockingToNb,
@@ -65,10 +64,3 @@ class TestAdapters(TargetContract):
         back.initiator.bind(timed_memory(top))
         ProtocolChecker(back.target)
         return there.target
-
-
-class TestDdr3(TargetContract):
-    features = TargetContract.features - {"streaming"}
-
-    def build(self, top):
-        return Ddr3(top, "dram", backing_bytes=self.end).port("port")

@@ -49,9 +49,7 @@ class TestASlowlyFilledWpb(BufferContract):
 @pytest.mark.parametrize(("part", "base", "unit"), [("wpb", Wpb, "wpb"), ("nb", NeuronBuffer, "nb(in|out)")])
 def test_a_buffer_that_is_smaller_than_planned_for_is_an_error(part, base, unit, functional):
     class Small(base):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            self.capacity_bytes = 100
+        capacity_bytes = 100
 
     with pytest.raises(
         BufferOverflow, match=rf"acc\.{unit} cannot grant .* of its 100 are free.*{part}\.kib"
