@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from shiftbnn.components.epsilon import EpsilonPolicy
 from shiftbnn.components.mappings.base import Mapping
+from shiftbnn.components.schedule.options import ScheduleOptions
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,8 @@ class Hardware:
     period_ps: int
     # Only the choice of tiles reads this. The time that a transfer takes comes from the memory.
     expected_bytes_per_cycle: float
+    dram_bytes: int
+    schedule: ScheduleOptions
 
     @property
     def generators(self) -> int:

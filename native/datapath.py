@@ -52,7 +52,7 @@ def _pack_op(op: TileOp) -> bytes:
 
 def _pack_copy(copy: Copy) -> bytes:
     loops = ((1, 0),) * (_COPY_LOOPS - len(copy.loops)) + tuple(copy.loops)
-    fields = [lib.SB_COPY_RECORD, copy.to_memory, copy.address, copy.offset, copy.run_bytes]
+    fields = [lib.SB_COPY_RECORD, copy.to_memory, copy.on_chip, copy.address, copy.offset, copy.run_bytes]
     return _pack(_COPY_RECORD, fields + [number for loop in loops for number in loop], copy)
 
 
@@ -111,6 +111,14 @@ class Datapath:
         with self._lock:
             if status := lib.sb_datapath_finish(self._core):
                 raise self._error(status, str(self._started))
+
+    def copy_on_chip(self, copy: Copy, arithmetic: Arithmetic) -> None:
+        record, formats = _pack_copy(copy), _pack_arithmetic(arithmetic)
+        with self._lock:
+            if status := lib.sb_datapath_run(
+                self._core, record, len(record), ffi.NULL, 0, formats, len(formats)
+            ):
+                raise self._error(status, str(copy))
 
     def replay(self, program: Program, memory: NDArray[np.uint8], arithmetic: Arithmetic) -> None:
         """Runs a whole program in one call. Its copies move bytes between `memory` and the SRAM."""

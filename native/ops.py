@@ -159,6 +159,7 @@ class Copy(NamedTuple):
     offset: int
     run_bytes: int
     loops: tuple[tuple[int, int], ...]  # up to three (count, stride_bytes), outermost first
+    on_chip: bool = False  # the strided side is a map that stays in the SRAM, and `address` is its offset
 
 
 class Arithmetic(NamedTuple):

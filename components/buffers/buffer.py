@@ -22,7 +22,7 @@ class Buffer(Module):
         super().__init__(parent, name)
         self.fill = Engine(self, "fill", Command.READ, sram, self.port_ps)
         self.drain = Engine(self, "drain", Command.WRITE, sram, self.port_ps)
-        self._planned_bytes = planned_bytes
+        self.sram, self._planned_bytes = sram, planned_bytes
         self.occupied_bytes = 0
 
     @cached_property

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.native.ops import Arithmetic, Opcode, Saturations, TileOp
+from shiftbnn.native.ops import Arithmetic, Copy, Opcode, Saturations, TileOp
 
 if TYPE_CHECKING:
     from shiftbnn.native.datapath import Datapath
@@ -56,6 +56,10 @@ class Sram:
             np.ndarray(shape, word, self._view, operand.offset + each * operand.lane_stride)
             for each in copies
         ]
+
+    def copy_on_chip(self, copy: Copy) -> None:
+        assert self.datapath is not None and self._arithmetic is not None
+        self.datapath.copy_on_chip(copy, self._arithmetic)
 
     def start(self, op: TileOp) -> None:
         assert self.datapath is not None and self._arithmetic is not None

@@ -5,6 +5,10 @@ from dataclasses import dataclass, field
 
 from shiftbnn.components.schedule.program import Visit
 from shiftbnn.components.terms import TRAFFIC_KINDS, Activity, Stage, Traffic, ceil_div
+from shiftbnn.workloads.graph import Layer
+
+# What a tile or a transfer is booked to: its stage, and the name of a fused layer or "" for the visited one.
+Row = tuple[Stage, str]
 
 
 def by_kind() -> dict[Traffic, int]:
@@ -15,6 +19,8 @@ def by_kind() -> dict[Traffic, int]:
 class Account:
     """One stage of one visit to a layer, for all lanes."""
 
+    name: str = ""
+    layer: Layer | None = None  # None for the loss
     stage: Stage = "FW"
     start_ps: int = 0
     end_ps: int = 0
@@ -48,7 +54,7 @@ class Ledger:
         self.dram_bytes = by_kind()
         self.spus_busy = False
         self._visit_start_ps = start_ps
-        self._accounts: defaultdict[Stage, Account] = defaultdict(Account)
+        self._accounts: defaultdict[Row, Account] = defaultdict(Account)
 
     @property
     def booked_until_ps(self) -> int:
@@ -59,16 +65,16 @@ class Ledger:
         self.cycles += cycles
         return cycles
 
-    def book_tile(self, stage: Stage, macs: int, activity: Activity, now_ps: int) -> None:
-        account = self._accounts[stage]
+    def book_tile(self, row: Row, macs: int, activity: Activity, now_ps: int) -> None:
+        account = self._accounts[row]
         account.tiles += 1
         account.macs += macs
         account.compute_cycles += self._take_cycles_until(now_ps)
         account.activities[activity] += 1
 
-    def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int, now_ps: int) -> int:
+    def book_transfer(self, row: Row, kind: Traffic, size_bytes: int, now_ps: int) -> int:
         """Returns the cycles of stall that this transfer ends."""
-        account = self._accounts[stage]
+        account = self._accounts[row]
         account.dram_bytes[kind] += size_bytes
         self.dram_bytes[kind] += size_bytes
         if self.spus_busy:
@@ -78,9 +84,13 @@ class Ledger:
         return stall
 
     def close(self, visit: Visit, lanes: int) -> list[Account]:
-        accounts = [self._accounts[stage] for stage in visit.stages]
-        for stage, account in zip(visit.stages, accounts, strict=True):
-            account.stage = stage
+        rows = [((stage, ""), visit.name, visit.layer) for stage in visit.stages]
+        if visit.fused:
+            rows.append((("FW", visit.fused.name), visit.fused.name, visit.fused))
+        accounts = []
+        for row, name, layer in rows:
+            accounts.append(account := self._accounts[row])
+            account.name, account.layer, account.stage = name, layer, row[0]
             account.start_ps, account.end_ps = self._visit_start_ps, self.booked_until_ps
             # The layer's own count, unless BW left out products that only padding would have received.
             account.macs = min(visit.macs * lanes, account.macs)

@@ -46,7 +46,7 @@ class Sequencer(Module):
         self._context: dict[str, object] = {}  # the step and layer, for trace records
         self._grng_mode = "idle"
         self._issued: deque[_Issued] = deque()
-        self._storing = 0
+        self._storing = self._resident_bytes = 0
         self._room, self._operands = Wakeup(self.env), Wakeup(self.env)
         self.env.process(self._execute())
 
@@ -57,7 +57,8 @@ class Sequencer(Module):
         self._layer, self._context = layer, {"step": step, "layer": layer}
 
     def run_pass(self, pass_: Pass) -> Process[None]:
-        """Ends on a clock edge, with every result in memory."""
+        """Ends on a clock edge, with every result in memory or in its resident map."""
+        self._keep_resident(pass_.resident_bytes)
         self._buffers["nbout"].grant(pass_.partial_sum_bytes)
         for tile in pass_.tiles:
             if self._dma.halted:
@@ -68,7 +69,10 @@ class Sequencer(Module):
                 while area.in_use == area.slots:
                     yield self._room.wait()
                 area.in_use += 1
-                buffer, annotation = self._buffers[area.buffer], self.annotation(tile.stage, area.kind)
+                buffer, annotation = (
+                    self._buffers[area.buffer],
+                    self.annotation(tile.stage, area.kind, tile.fused_layer),
+                )
                 buffer.grant(area.held_bytes, annotation)
                 if area.reads and block.extent.size_bytes:
                     issued.loading += 1
@@ -79,19 +83,32 @@ class Sequencer(Module):
         while self._issued or self._storing:
             yield self._room.wait()
         self._buffers["nbout"].free(pass_.partial_sum_bytes, self._last_annotation(pass_))
+        self._keep_resident(pass_.resident_bytes_after)
         yield self.wait(max(0, self.ledger.booked_until_ps - self.now_ps))
 
-    def annotation(self, stage: Stage, kind: Traffic | None = None) -> Annotation | None:
+    def _keep_resident(self, size_bytes: int) -> None:
+        growth, self._resident_bytes = size_bytes - self._resident_bytes, size_bytes
+        if growth:
+            nbin = self._buffers["nbin"]
+            annotation = Annotation(self._context) if self.hooks.transactions else None
+            (nbin.grant if growth > 0 else nbin.free)(abs(growth), annotation)
+
+    def annotation(
+        self, stage: Stage, kind: Traffic | None = None, fused_layer: str = ""
+    ) -> Annotation | None:
         if not self.hooks.transactions:
             return None
-        return Annotation(self._context, stage=stage, **({"kind": kind} if kind else {}))
+        annotation = Annotation(self._context, stage=stage, **({"kind": kind} if kind else {}))
+        if fused_layer:
+            annotation["layer"] = fused_layer
+        return annotation
 
     def _last_annotation(self, pass_: Pass) -> Annotation | None:
         return Annotation(self._context) if pass_.partial_sum_bytes and self.hooks.transactions else None
 
-    def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int) -> None:
-        stall_cycles = self.ledger.book_transfer(stage, kind, size_bytes, self.now_ps)
-        if stall_cycles and (annotation := self.annotation(stage, kind)):
+    def book_transfer(self, stage: Stage, kind: Traffic, size_bytes: int, fused_layer: str = "") -> None:
+        stall_cycles = self.ledger.book_transfer((stage, fused_layer), kind, size_bytes, self.now_ps)
+        if stall_cycles and (annotation := self.annotation(stage, kind, fused_layer)):
             end_ps = self.ledger.booked_until_ps
             record: Record = {"type": "stall", "unit": self._controller_path}
             record |= {"start_ps": end_ps - stall_cycles * self._period_ps, "end_ps": end_ps}
@@ -106,7 +123,8 @@ class Sequencer(Module):
             tile = issued[0].tile
             if tile.task is not None and not self._dma.halted:
                 yield from self._compute(
-                    TileCommand(self._layer, tile.stage, tile.task, tile.lanes, tile.op), tile
+                    TileCommand(tile.fused_layer or self._layer, tile.stage, tile.task, tile.lanes, tile.op),
+                    tile,
                 )
             issued.popleft()
             self._close(tile)
@@ -116,8 +134,10 @@ class Sequencer(Module):
         ledger = self.ledger
         self._set_grng_mode(_GRNG_MODES.get(tile.source, "idle"), tile.stage)
         payload = Payload(Command.IGNORE, 0, 0, extensions={TileCommand: command})
-        if annotation := self.annotation(tile.stage):
+        if annotation := self.annotation(tile.stage, None, tile.fused_layer):
             payload.extensions[Annotation] = annotation
+        if tile.views:
+            self._copy_views(tile, to_map=False)
         ledger.spus_busy = True
         try:
             yield from self.spus.b_transport(payload, max(0, ledger.booked_until_ps - self.now_ps))
@@ -125,45 +145,57 @@ class Sequencer(Module):
         except BadLabel as error:
             self.bad_label, self._dma.halted, activity = error, True, Activity()
         ledger.spus_busy = False
-        ledger.book_tile(tile.stage, command.task.macs * command.lanes.count, activity, self.now_ps)
+        row = tile.stage, tile.fused_layer
+        ledger.book_tile(row, command.task.macs * command.lanes.count, activity, self.now_ps)
         if self.recording is not None and tile.op is not None:
             self.recording.append(tile.op)
+        if tile.views:
+            self._copy_views(tile, to_map=True)
+
+    def _copy_views(self, tile: Tile, *, to_map: bool) -> None:
+        for copy in tile.views:
+            if copy.to_memory == to_map:
+                self._buffers["nbin"].sram.copy_on_chip(copy)
+                if self.recording is not None:
+                    self.recording.append(copy)
 
     def _close(self, tile: Tile) -> None:
         for block in tile.closes:
             area = block.area
             if area.writes and block.extent.size_bytes:
                 self._storing += 1
-                stored = partial(self._stored, tile.stage, block)
+                stored = partial(self._stored, tile, block)
                 self._buffers[area.buffer].drain.submit(
-                    Request(block, self.annotation(tile.stage, area.kind), stored)
+                    Request(block, self.annotation(tile.stage, area.kind, tile.fused_layer), stored)
                 )
             else:
-                self._release(tile.stage, block)
+                self._release(tile, block)
         if not self._issued:
             self._room.notify()
 
     def _loaded(self, issued: _Issued, block: Block, moved: bool) -> None:
-        self._transferred(issued.tile.stage, block, moved, to_memory=False)
+        self._transferred(issued.tile, block, moved, to_memory=False)
         issued.loading -= 1
         if not issued.loading:
             self._operands.notify()
 
-    def _stored(self, stage: Stage, block: Block, moved: bool) -> None:
-        self._transferred(stage, block, moved, to_memory=True)
+    def _stored(self, tile: Tile, block: Block, moved: bool) -> None:
+        self._transferred(tile, block, moved, to_memory=True)
         self._storing -= 1
-        self._release(stage, block)
+        self._release(tile, block)
 
-    def _transferred(self, stage: Stage, block: Block, moved: bool, *, to_memory: bool) -> None:
+    def _transferred(self, tile: Tile, block: Block, moved: bool, *, to_memory: bool) -> None:
         address, size_bytes, strides = block.extent
-        self.book_transfer(stage, block.area.kind, size_bytes if moved else 0)
+        self.book_transfer(tile.stage, block.area.kind, size_bytes if moved else 0, tile.fused_layer)
         if self.recording is not None:
             self.recording.append(Copy(to_memory, address, block.offset, *strides))
 
-    def _release(self, stage: Stage, block: Block) -> None:
+    def _release(self, tile: Tile, block: Block) -> None:
         area = block.area
         area.in_use -= 1
-        self._buffers[area.buffer].free(area.held_bytes, self.annotation(stage, area.kind))
+        self._buffers[area.buffer].free(
+            area.held_bytes, self.annotation(tile.stage, area.kind, tile.fused_layer)
+        )
         self._room.notify()
 
     def _set_grng_mode(self, mode: str, stage: Stage | None) -> None:
@@ -179,5 +211,6 @@ class Sequencer(Module):
 
     def empty_buffers(self) -> None:
         """A pass that ended early leaves blocks open."""
+        self._resident_bytes = 0
         for buffer in self._buffers.values():
             buffer.free(buffer.occupied_bytes)

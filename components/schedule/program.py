@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from shiftbnn.components.spu.tasks import Task
 from shiftbnn.components.terms import Lanes, Stage, Traffic, round_up
-from shiftbnn.native.ops import Epsilon, TileOp
+from shiftbnn.native.ops import Copy, Epsilon, TileOp
 from shiftbnn.tlm.payload import Strides
 from shiftbnn.workloads.graph import Layer
 
@@ -64,6 +64,10 @@ class Tile(NamedTuple):
     lanes: Lanes = Lanes(0)
     op: TileOp | None = None  # None in a timing run
     source: Epsilon = Epsilon.NONE
+    # The SPUs address a piece of a resident map in place, but the C core takes dense arrays. So a functional
+    # run copies the piece out before the op and back after it, which takes no time and no room.
+    views: Sequence[Copy] = ()
+    fused_layer: str = ""  # whose tile this is, unless it is the visited layer's
 
 
 class Pass(NamedTuple):
@@ -73,6 +77,9 @@ class Pass(NamedTuple):
     sram_bytes: int
     tile_count: int = 1
     partial_sum_bytes: int = 0  # of one SPU's NBout, from the first tile to the last
+    # Of one SPU's NB: the resident maps and the parked LFSR states during the pass, and once it has ended.
+    resident_bytes: int = 0
+    resident_bytes_after: int = 0
 
 
 class Visit(NamedTuple):
@@ -83,6 +90,7 @@ class Visit(NamedTuple):
     passes: Sequence[Pass]
     macs: int = 0  # per lane and stage
     title: str = ""  # if there is no layer
+    fused: Layer | None = None  # the next layer, if its FW runs on this one's tiles
 
     @property
     def name(self) -> str:

@@ -8,6 +8,7 @@ from shiftbnn.components.epsilon import POLICIES
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.schedule.job import MOST_LANES, Job
+from shiftbnn.components.schedule.options import ScheduleOptions
 from shiftbnn.errors import InputError
 from shiftbnn.platforms.config.numerics import Numerics
 from shiftbnn.platforms.config.parts import OWN_MAPPING, PartClasses
@@ -65,6 +66,7 @@ class Config:
     dram: Ddr3Spec = field(default_factory=Ddr3Spec)
     energy: EnergyCosts = field(default_factory=EnergyCosts)
     numerics: Numerics = field(default_factory=Numerics)
+    schedule: ScheduleOptions = field(default_factory=ScheduleOptions)
     parts: PartClasses = field(default_factory=PartClasses)
 
     def __post_init__(self) -> None:
@@ -114,4 +116,6 @@ class Config:
             int(self.nb_kib * 1024),
             self.period_ps,
             bytes_per_cycle * _EXPECTED_MEMORY_EFFICIENCY,
+            self.dram.capacity_bytes,
+            self.schedule,
         )

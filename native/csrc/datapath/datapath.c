@@ -156,6 +156,10 @@ static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const 
 static sb_status run_copy(sb_datapath *datapath, uint8_t *memory, int64_t memory_bytes, const char *record) {
     sb_copy copy;
     memcpy(&copy, record, sizeof copy);
+    if (copy.on_chip) {
+        memory = datapath->sram;
+        memory_bytes = datapath->sram_bytes;
+    }
     if (!sb_check_copy(&copy, datapath->sram_bytes, memory_bytes, datapath->error)) return SB_MALFORMED;
     if (!copy.run_bytes || !copy.loops[0].count || !copy.loops[1].count || !copy.loops[2].count) return SB_OK;
     uint8_t *dense = datapath->sram + copy.offset;

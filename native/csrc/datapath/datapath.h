@@ -40,7 +40,7 @@ typedef struct {
 } sb_op;
 
 typedef struct {
-    int64_t to_memory, address, offset, run_bytes;
+    int64_t to_memory, on_chip, address, offset, run_bytes;
     struct { int64_t count, stride_bytes; } loops[3];
 } sb_copy;
 
