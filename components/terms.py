@@ -1,8 +1,9 @@
 """The words and counts that all components share."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
-from shiftbnn.workloads.graph import LINEAR, RELU, Clip
+from shiftbnn.workloads.activations import Activation, Clip
+from shiftbnn.workloads.activations import activation_name as activation_name
 
 Stage = Literal["FW", "BW", "GC"]
 # What a transfer carries. "gradients" are sums that outlive a round; "control" is descriptors, labels,
@@ -11,8 +12,11 @@ Traffic = Literal["epsilon", "parameters", "features", "gradients", "control"]
 TRAFFIC_KINDS: tuple[Traffic, ...] = get_args(Traffic)
 
 
-def activation_name(clip: Clip) -> str:
-    return {LINEAR: "", RELU: "relu"}.get(clip, "clip")
+def write_back_fields(activation: Activation) -> dict[str, Any]:
+    """The fields of a TileOp that apply an activation in FW, or its slope in BW."""
+    if isinstance(activation, Clip):
+        return {"low": activation.low, "high": activation.high}
+    return {"curve": activation}
 
 
 def ceil_div(numerator: int, denominator: int) -> int:

@@ -35,6 +35,7 @@ class Opcode(IntEnum):
     ROUTE_FW = 7  # x -> result; channel g·outputs + i moves to i·groups + g
     ROUTE_BW = 8  # dy -> result; the inverse move
     LOSS = 9  # x (`outputs` logits), labels -> report, and result (the error) if present
+    NAMED = 10  # one that the paper's SPU lacks: a file in native/csrc/layers/ offers it, as `function`
 
 
 class Epsilon(IntEnum):
@@ -149,6 +150,11 @@ class TileOp:
     weight_pitch: int = 0
     labels: Operand | None = None  # int32; -1 for none, which gives no loss and no error
     report: Operand | None = None  # float32: the lane's loss, then its class probabilities
+    curve: tuple[str, float, float] | None = None  # its name, alpha and beta; it replaces `low` and `high`
+    # For NAMED operations, whose files say what they do with these.
+    function: str = ""
+    second: Operand | None = None
+    own_curve: tuple[str, float, float] | None = None
 
 
 class Copy(NamedTuple):

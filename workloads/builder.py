@@ -6,25 +6,33 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any
 
 from shiftbnn.errors import InputError, unknown_name
+from shiftbnn.workloads.activations import (
+    LINEAR,
+    Clip,
+    activation_called,
+    activation_name,
+    combined,
+    needs_input,
+)
 from shiftbnn.workloads.graph import (
     POOLS,
-    Axis,
-    Clip,
     InitialMean,
     Kind,
     Layer,
     Network,
     Shape,
+    SourceInput,
     check_layer_count,
     output_shape,
 )
+from shiftbnn.workloads.layer_keys import Sizes, layer_from_keys, spread
+from shiftbnn.workloads.layer_keys import window as window
+from shiftbnn.workloads.shapes import check_axis, check_range
 
-Sizes: TypeAlias = int | Sequence[int]
-"""One number, or (rows, columns). Padding may also be (top, left, bottom, right)."""
-
+KIND_NAMES = {kind.value: kind for kind in Kind}
 _INFERRED = Shape(0)
 
 
@@ -97,9 +105,68 @@ class NetworkBuilder:
     def add(self, first: str, second: str, *, name: str = "") -> str:
         return self.append(Layer(name, Kind.ADD, _INFERRED), first, second)
 
-    def concat(self, *sources: str, name: str = "") -> str:
-        """Join feature maps along their channels."""
-        return self.append(Layer(name, Kind.CONCAT, _INFERRED), *sources)
+    def multiply(self, first: str, second: str, *, name: str = "") -> str:
+        """Value by value. One of the two may have a single value for each channel, or for each pixel."""
+        if self.shape_of(first).size < self.shape_of(second).size:
+            first, second = second, first
+        return self.layer("multiply", first, second, name=name)
+
+    def affine(self, source: str, scale: Any = 1, shift: Any = 0, *, name: str = "") -> str:
+        """scale·x + shift, never trained. Each is one number, or a sequence with one for each channel."""
+        return self.layer("affine", source, scale=scale, shift=shift, name=name)
+
+    def concat(self, *sources: str, axis: int = 0, name: str = "") -> str:
+        """Join feature maps along their channels, or with `axis` 1 or 2 along their rows or columns."""
+        return self.layer("concat", *sources, axis=axis, name=name)
+
+    def slice(
+        self,
+        source: str,
+        channels: tuple[int, int] | None = None,
+        rows: tuple[int, int] | None = None,
+        columns: tuple[int, int] | None = None,
+        *,
+        name: str = "",
+    ) -> str:
+        """Each range is (start, stop), and defaults to all."""
+        given = zip((channels, rows, columns), self.shape_of(source), strict=True)
+        starts, stops = zip(*(bounds or (0, size) for bounds, size in given), strict=True)
+        shape = Shape(*(stop - start for start, stop in zip(starts, stops, strict=True)))
+        return self.append(Layer(name, Kind.SLICE, shape, settings=starts), source)
+
+    def conv_transpose(
+        self,
+        source: str,
+        channels: int,
+        kernel: Sizes,
+        *,
+        stride: Sizes = 1,
+        padding: Sizes = 0,
+        output_padding: Sizes = 0,
+        dilation: Sizes = 1,
+        groups: int = 1,
+        bias: bool = True,
+        activation: Any = "none",
+        name: str = "",
+    ) -> str:
+        """Two layers: a 1×1 convolution with a channel for each tap, and one that puts the taps in place."""
+        rows, columns = axes = window(kernel, stride, padding, dilation)
+        check_range("the number of output channels", channels)
+        sizes = []
+        for axis, size, extra in zip(
+            axes, self.shape_of(source)[1:], spread("output padding", output_padding), strict=True
+        ):
+            check_axis(axis)
+            check_range("the output padding", extra, 0, axis.stride - 1)
+            sizes.append((size - 1) * axis.stride + axis.reach - axis.before - axis.after + extra)
+        if groups and channels % groups:
+            raise InputError(f"{groups} groups do not divide {channels} output channels")
+        taps = self.conv(
+            source, channels * rows.kernel * columns.kernel, 1, groups=groups, bias=bias, name=name
+        )
+        keys = {"kernel": kernel, "stride": stride, "padding": padding, "dilation": dilation}
+        fold = layer_from_keys(Kind.FOLD, keys | {"shape": [channels, *sizes], "activation": activation})
+        return self._follow(taps, replace(fold, name=self.unused_name(f"{taps}.fold")))
 
     def shuffle(self, source: str, groups: int, *, name: str = "") -> str:
         """Interleave the channels of `groups` groups, as ShuffleNet does."""
@@ -113,10 +180,33 @@ class NetworkBuilder:
         activation = Clip(float(low), float(high))
         return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
 
+    def activation(
+        self,
+        source: str,
+        function: str,
+        *,
+        alpha: float | None = None,
+        beta: float | None = None,
+        name: str = "",
+    ) -> str:
+        """By name, such as "tanh". A monotonic one becomes part of `source`, as a clip does."""
+        activation = activation_called(function, alpha, beta)
+        return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
+
+    def layer(self, kind: str, /, *sources: str, name: str = "", **keys: Any) -> str:
+        """A layer of any kind, with the keys that it has in a network file."""
+        if kind not in KIND_NAMES:
+            raise unknown_name("kind", kind, KIND_NAMES)
+        return self.append(layer_from_keys(KIND_NAMES[kind], keys, name), *sources)
+
     def append(self, layer: Layer, *sources: str) -> str:
         """Add any layer, filling in its inputs, its shape and, if that is empty, its name."""
         check_layer_count(len(self._layers) + 1)
         name = layer.name or self._next_name(layer)
+        if needs_input(activation := layer.activation) and layer.kind is not Kind.ACTIVATION:
+            self.append(replace(layer, name=name, activation=LINEAR), *sources)
+            own_name = self.unused_name(f"{name}.{activation_name(activation)}")
+            return self._follow(name, Layer(own_name, Kind.ACTIVATION, _INFERRED, activation=activation))
         try:
             if name in self._indices:
                 raise InputError("the name is taken; every layer needs a name of its own")
@@ -126,6 +216,11 @@ class NetworkBuilder:
             raise InputError(f"layer {name!r}: {error}") from None
         self._indices[name] = len(self._layers)
         self._layers.append(replace(layer, name=name, inputs=inputs, shape=shape))
+        return name
+
+    def _follow(self, name: str, layer: Layer) -> str:
+        """Adds the second part of what the caller knows as one layer. Its readers get that part's output."""
+        self._indices[name] = self._indices[self.append(layer, name)]
         return name
 
     def shape_of(self, name: str) -> Shape:
@@ -145,12 +240,16 @@ class NetworkBuilder:
         left_out: Iterable[str] = (),
         timing_only: str = "",
         initial_means: Mapping[str, InitialMean] | None = None,
+        initial_sigmas: Mapping[str, InitialMean] | None = None,
+        source_input: SourceInput | None = None,
+        loss: str = "softmax",
     ) -> Network:
         """The network whose output is the layer added last."""
         if not timing_only and sum(layer.kind is Kind.INPUT for layer in self._layers) > 1:
             timing_only = "it has more than one input"
         layers = _fuse_activations(self._layers)
-        return Network(self.name, layers, tuple(left_out), timing_only, dict(initial_means or {}))
+        means, sigmas = dict(initial_means or {}), dict(initial_sigmas or {})
+        return Network(self.name, layers, tuple(left_out), timing_only, means, sigmas, source_input, loss)
 
     def _index_of(self, name: str) -> int:
         if name not in self._indices:
@@ -167,22 +266,6 @@ class NetworkBuilder:
                 return name
 
 
-def window(kernel: Sizes, stride: Sizes = 1, padding: Sizes = 0, dilation: Sizes = 1) -> tuple[Axis, Axis]:
-    """A window's rows and columns, from sizes as PyTorch and ONNX give them."""
-    pads = _spread("padding", padding, 4)
-    fields = _spread("kernel", kernel), _spread("stride", stride), _spread("dilation", dilation)
-    rows, columns = (Axis(*values) for values in zip(*fields, pads[:2], pads[2:], strict=True))
-    return rows, columns
-
-
-def _spread(what: str, sizes: Sizes, count: int = 2) -> list[int]:
-    values = list(sizes) if isinstance(sizes, Sequence) and not isinstance(sizes, str) else [sizes]
-    if len(values) not in (1, 2, count):
-        sides = " or [top, left, bottom, right]" if count == 4 else ""
-        raise InputError(f"the {what} must be one number or [rows, columns]{sides}, not {sizes!r}")
-    return values * (count // len(values))
-
-
 def _fuse_activations(layers: Sequence[Layer]) -> tuple[Layer, ...]:
     readers = Counter(source for layer in layers for source in layer.inputs)
     fused: list[Layer] = []
@@ -191,9 +274,8 @@ def _fuse_activations(layers: Sequence[Layer]) -> tuple[Layer, ...]:
         inputs = tuple(moved_to[source] for source in layer.inputs)
         if layer.kind is Kind.ACTIVATION and readers[layer.inputs[0]] == 1:
             producer = fused[inputs[0]]
-            first, second = producer.activation, layer.activation
-            both = Clip(max(first.low, second.low), min(first.high, second.high))
-            if producer.kind is not Kind.INPUT and both.low < both.high:
+            both = combined(producer.activation, layer.activation)
+            if producer.inputs and both is not None:
                 fused[inputs[0]] = replace(producer, activation=both)
                 moved_to.append(inputs[0])
                 continue

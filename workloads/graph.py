@@ -5,10 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import TYPE_CHECKING, NamedTuple
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, counted, unknown_name
+from shiftbnn.workloads.activations import LINEAR as LINEAR
+from shiftbnn.workloads.activations import RELU as RELU
+from shiftbnn.workloads.activations import Activation as Activation
+from shiftbnn.workloads.activations import Clip as Clip
+from shiftbnn.workloads.activations import Curve as Curve
+from shiftbnn.workloads.activations import check_activation, needs_input
+from shiftbnn.workloads.kinds import FIRST_KINDS
+from shiftbnn.workloads.kinds import POOLS as POOLS
+from shiftbnn.workloads.kinds import Kind as Kind
+from shiftbnn.workloads.shapes import MAX_DIMENSION as MAX_DIMENSION
+from shiftbnn.workloads.shapes import Axis as Axis
+from shiftbnn.workloads.shapes import Shape as Shape
+from shiftbnn.workloads.shapes import check_range, check_shape
 
 if TYPE_CHECKING:
     import numpy as np
@@ -16,65 +28,10 @@ if TYPE_CHECKING:
 
 # Far above real use, and small enough that every size fits a signed 32-bit field and every count 64 bits.
 MAX_LAYERS = 20_000
-MAX_DIMENSION = 2**24
 MAX_VALUES = 2**40  # in one feature map, or in one layer's weights
 MAX_MACS = 2**56  # in one layer
 
-
-class Shape(NamedTuple):
-    channels: int
-    height: int = 1
-    width: int = 1
-
-    @property
-    def size(self) -> int:
-        return self.channels * self.height * self.width
-
-    def __str__(self) -> str:
-        return "×".join(map(str, self))
-
-
-class Axis(NamedTuple):
-    """How a window slides along rows or columns: tap k of output o reads o·stride + k·dilation − before."""
-
-    kernel: int = 1
-    stride: int = 1
-    dilation: int = 1
-    before: int = 0
-    after: int = 0
-
-    @property
-    def reach(self) -> int:
-        return (self.kernel - 1) * self.dilation + 1
-
-    def output_size(self, input_size: int) -> int:
-        return (input_size + self.before + self.after - self.reach) // self.stride + 1
-
-
-class Clip(NamedTuple):
-    """An activation: outputs are clipped, and errors pass only where low < output < high."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-
-LINEAR = Clip()
-RELU = Clip(0.0)
-
-
-class Kind(Enum):
-    INPUT = "input"
-    CONV = "conv"
-    FC = "fc"  # takes any shape, flattened channel by channel as in PyTorch and ONNX
-    MAX_POOL = "max_pool"
-    AVG_POOL = "avg_pool"
-    ADD = "add"  # of exactly two inputs
-    CONCAT = "concat"  # along channels
-    SHUFFLE = "shuffle"  # channel g·(C/groups) + i moves to i·groups + g
-    ACTIVATION = "activation"  # one that could not be fused into the layer before it
-
-
-POOLS = (Kind.MAX_POOL, Kind.AVG_POOL)
+LOSSES = ("softmax", "gaussian")
 
 
 @dataclass(frozen=True)
@@ -87,12 +44,38 @@ class Layer:
     columns: Axis = field(default_factory=Axis)
     groups: int = 1
     bias: bool = False
-    activation: Clip = LINEAR
+    activation: Activation = LINEAR
     counts_padding: bool = False  # an average pool divides by the whole window
+    settings: tuple[int, ...] = ()  # in the order of the kind's form; those left out become 0
+    # Frozen float32 values: one for all channels, or one for each. A descriptor leaves them in memory.
+    scale: tuple[float, ...] = ()
+    shift: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if (missing := len(self.kind.form.settings) - len(self.settings)) > 0:
+            object.__setattr__(self, "settings", (*self.settings, *[0] * missing))
+
+    def __repr__(self) -> str:
+        """Stored sweeps know a network by this text, so fields that came later show only when set."""
+        unset = {"settings": not any(self.settings), "scale": not self.scale, "shift": not self.shift}
+        shown = (f"{name}={value!r}" for name, value in vars(self).items() if not unset.get(name))
+        return f"Layer({', '.join(shown)})"
+
+    def setting(self, name: str) -> int:
+        return self.settings[self.kind.form.settings.index(name)]
+
+    @property
+    def mask(self) -> Activation:
+        """The activation whose slope the readers of this layer apply, in BW, to the errors they send it."""
+        return LINEAR if needs_input(self.activation) else self.activation
 
     @property
     def has_weights(self) -> bool:
         return self.kind in (Kind.CONV, Kind.FC)
+
+    @property
+    def has_constants(self) -> bool:
+        return "scale" in self.kind.form.keys
 
 
 class InitialMean(NamedTuple):
@@ -100,6 +83,14 @@ class InitialMean(NamedTuple):
 
     weights: NDArray[np.float32]
     bias: NDArray[np.float32] | None = None
+
+
+class SourceInput(NamedTuple):
+    """One example as the file that a network came from takes it."""
+
+    dims: tuple[int, ...]
+    channels_last: bool = False  # its values run [row][column][channel], not [channel][row][column]
+    is_integer: bool = False
 
 
 @dataclass(frozen=True)
@@ -114,11 +105,16 @@ class Network:
     left_out: tuple[str, ...] = ()  # what the source had and the hardware lacks, for the report
     timing_only: str = ""  # if not empty, why no functional run is possible
     initial_means: Mapping[str, InitialMean] = field(default_factory=dict, compare=False, repr=False)
+    initial_sigmas: Mapping[str, InitialMean] = field(default_factory=dict, compare=False, repr=False)
+    source_input: SourceInput | None = None
+    loss: str = "softmax"  # with cross-entropy; "gaussian" is the likelihood of real targets
 
     def __post_init__(self) -> None:
         if len(self.layers) < 2 or self.layers[0].kind is not Kind.INPUT:
             raise InputError(f"network {self.name!r} needs an input and at least one layer")
         check_layer_count(len(self.layers))
+        if self.loss not in LOSSES:
+            raise unknown_name("loss", self.loss, LOSSES)
         names: set[str] = set()
         for index, layer in enumerate(self.layers):
             try:
@@ -129,7 +125,8 @@ class Network:
             except InputError as error:
                 raise InputError(f"layer {layer.name!r}: {error}") from None
         self._check_all_are_read()
-        self._check_initial_means()
+        self._check_initial("μ", self.initial_means)
+        self._check_initial("σ", self.initial_sigmas)
 
     def _check_layer(self, index: int, layer: Layer) -> None:
         if not all(0 <= source < index for source in layer.inputs):
@@ -155,13 +152,15 @@ class Network:
                     "connect it or remove it"
                 )
 
-    def _check_initial_means(self) -> None:
+    def _check_initial(self, what: str, values: Mapping[str, InitialMean]) -> None:
         weighted = {layer.name: layer for layer in self.layers if layer.has_weights}
-        for name, (weights, bias) in self.initial_means.items():
+        for name, (weights, bias) in values.items():
             if (layer := weighted.get(name)) is None:
-                raise InputError(f"there is an initial μ for {name!r}, which is no conv or FC layer")
+                raise InputError(f"there is an initial {what} for {name!r}, which is no conv or FC layer")
             if weights.shape != (expected := self.weight_shape(layer)):
-                raise InputError(f"layer {name!r}: its initial μ has shape {weights.shape}, not {expected}")
+                raise InputError(
+                    f"layer {name!r}: its initial {what} has shape {weights.shape}, not {expected}"
+                )
             if bias is not None and not (layer.bias and bias.shape == expected[:1]):
                 raise InputError(f"layer {name!r}: its initial bias, of shape {bias.shape}, does not fit it")
 
@@ -187,6 +186,8 @@ class Network:
         return layer.shape.channels * self.fan_in(layer)
 
     def macs_of(self, layer: Layer) -> int:
+        if layer.kind is Kind.MATMUL:
+            return layer.shape.size * self.input_shape(layer).channels // layer.groups
         return layer.shape.size * self.fan_in(layer)
 
     @property
@@ -199,9 +200,27 @@ class Network:
 
     @property
     def is_classifier(self) -> bool:
-        """Whether one input leads to one vector of logits, so that there is a loss."""
+        """Whether one input leads to one vector of outputs, so that there is a loss."""
         output = self.layers[-1].shape
         return output.size == output.channels and sum(layer.kind is Kind.INPUT for layer in self.layers) == 1
+
+    @property
+    def fits_version_1(self) -> bool:
+        """Whether version 1 of network files and of descriptors can hold its layers and its loss."""
+        return self.loss == "softmax" and all(
+            layer.kind in FIRST_KINDS and isinstance(layer.activation, Clip) and not any(layer.settings)
+            for layer in self.layers
+        )
+
+    @property
+    def why_not_computed(self) -> str:
+        """Why the network can only be timed. Empty if a functional run is possible."""
+        kinds = dict.fromkeys(layer.kind.value for layer in self.layers if not layer.kind.form.computed)
+        lacking = f"functional mode lacks {', '.join(kinds)} layers" if kinds else ""
+        if self.timing_only or lacking:
+            return "; ".join(filter(None, (self.timing_only, lacking)))
+        outputs = "class scores" if self.loss == "softmax" else "predictions"
+        return "" if self.is_classifier else f"it does not end in a vector of {outputs}"
 
 
 def check_layer_count(count: int) -> None:
@@ -214,77 +233,46 @@ def output_shape(layer: Layer, inputs: Sequence[Shape]) -> Shape:
 
     Of `layer.shape`, this uses only what is free to choose: all of an input's, and conv and FC channels.
     """
-    _check_settings(layer, len(inputs))
-    shape = inputs[0] if inputs else layer.shape
+    _check_form(layer, len(inputs))
+    if "shape" in layer.kind.form.keys:
+        check_shape(layer.shape)
     if layer.has_weights:
-        _check_range("the number of output channels", layer.shape.channels)
-    if shape.channels % layer.groups or (layer.has_weights and layer.shape.channels % layer.groups):
+        check_range("the number of output channels", layer.shape.channels)
+    channels = inputs[0].channels if inputs else layer.shape.channels
+    if channels % layer.groups or (layer.has_weights and layer.shape.channels % layer.groups):
         outputs = f" and {layer.shape.channels} output" if layer.has_weights else ""
-        raise InputError(f"{layer.groups} groups do not divide {shape.channels} input{outputs} channels")
-    match layer.kind:
-        case Kind.CONV | Kind.MAX_POOL | Kind.AVG_POOL:
-            shape = Shape(
-                layer.shape.channels if layer.has_weights else shape.channels,
-                _slide(layer.rows, shape.height, "rows", pools=layer.kind in POOLS),
-                _slide(layer.columns, shape.width, "columns", pools=layer.kind in POOLS),
-            )
-        case Kind.FC:
-            shape = Shape(layer.shape.channels)
-        case Kind.ADD if inputs[0] != inputs[1]:
-            raise InputError(f"it adds {inputs[0]} to {inputs[1]}; the shapes must be equal")
-        case Kind.CONCAT:
-            if odd := [other for other in inputs if other[1:] != shape[1:]]:
-                raise InputError(f"it joins {shape} to {odd[0]}; heights and widths must be equal")
-            shape = shape._replace(channels=sum(other.channels for other in inputs))
-    for what, size in zip(("the number of channels", "the height", "the width"), shape, strict=True):
-        _check_range(what, size)
+        raise InputError(f"{layer.groups} groups do not divide {channels} input{outputs} channels")
+    shape = layer.kind.form.shape(layer, inputs)
+    check_shape(shape)
     if shape.size > MAX_VALUES:
         raise InputError(f"its output, {shape}, has more values than the limit of {MAX_VALUES:,}")
+    for what, values in (("scale", layer.scale), ("shift", layer.shift)):
+        if len(values) not in (0, 1, shape.channels):
+            raise InputError(f"its {what} has {len(values)} values for {counted(shape.channels, 'channel')}")
+        if not all(map(math.isfinite, values)):
+            raise InputError(f"its {what} must be finite in float32")
     return shape
 
 
-def _check_settings(layer: Layer, input_count: int) -> None:
-    kind = layer.kind
-    if kind is Kind.CONCAT:
-        if input_count < 2:
-            raise InputError(f"kind 'concat' takes 2 or more inputs, not {input_count}")
-    elif input_count != (expected := {Kind.INPUT: 0, Kind.ADD: 2}.get(kind, 1)):
-        raise InputError(
-            f"kind {kind.value!r} takes {expected} input{'s' * (expected != 1)}, not {input_count}"
-        )
-    for setting, is_set, applies in (
-        ("window", layer.rows != Axis() or layer.columns != Axis(), kind is Kind.CONV or kind in POOLS),
-        ("groups", layer.groups != 1, kind in (Kind.CONV, Kind.SHUFFLE)),
-        ("bias", layer.bias, layer.has_weights),
-        ("activation", layer.activation != LINEAR, kind is not Kind.INPUT),
-        ("counts_padding", layer.counts_padding, kind is Kind.AVG_POOL),
+def _check_form(layer: Layer, input_count: int) -> None:
+    kind, form = layer.kind.value, layer.kind.form
+    if input_count < form.inputs or (input_count > form.inputs and not form.more_inputs):
+        expected = f"{form.inputs} or more inputs" if form.more_inputs else counted(form.inputs, "input")
+        raise InputError(f"kind {kind!r} takes {expected}, not {input_count}")
+    for what, is_set, applies in (
+        ("window", layer.rows != Axis() or layer.columns != Axis(), "kernel" in form.keys),
+        ("groups", layer.groups != 1, "groups" in form.keys),
+        ("bias", layer.bias, "bias" in form.keys),
+        ("activation", layer.activation != LINEAR, form.inputs > 0),
+        ("counts_padding", layer.counts_padding, "counts_padding" in form.keys),
+        ("scale or shift", layer.scale or layer.shift, layer.has_constants),
+        ("further settings", len(layer.settings) > len(form.settings), False),
     ):
         if is_set and not applies:
-            raise InputError(f"kind {kind.value!r} has no {setting}")
-    _check_range("the number of groups", layer.groups)
-    low, high = layer.activation
-    if not low < high:  # refuses NaN too
-        raise InputError(f"it clips from {low} to {high}; the lower limit must be below the upper")
-
-
-def _slide(axis: Axis, size: int, direction: str, *, pools: bool) -> int:
-    for what in ("kernel", "stride", "dilation"):
-        _check_range(f"the {what}", getattr(axis, what))
-    for padding in (axis.before, axis.after):
-        _check_range("the padding", padding, lowest=0)
-    padded = axis.before + size + axis.after
-    if axis.reach > padded:
-        raise InputError(f"its window spans {axis.reach} {direction}, but the padded input has only {padded}")
-    outputs = axis.output_size(size)
-    if pools and (
-        axis.before >= axis.reach
-        or (outputs - 1) * axis.stride >= axis.before + size
-        or (axis.kernel > 1 and axis.dilation > size)
-    ):
-        raise InputError(f"a pooling window could miss all {size} {direction} of its input; use less padding")
-    return outputs
-
-
-def _check_range(what: str, value: int, lowest: int = 1) -> None:
-    if isinstance(value, bool) or not isinstance(value, int) or not lowest <= value <= MAX_DIMENSION:
-        raise InputError(f"{what} must be a whole number from {lowest} to {MAX_DIMENSION:,}, not {value!r}")
+            raise InputError(f"kind {kind!r} has no {what}")
+    check_range("the number of groups", layer.groups)
+    for name, value in zip(form.settings, layer.settings, strict=True):
+        check_range(repr(name), value, lowest=0)
+    check_activation(layer.activation)
+    if needs_input(layer.activation) and layer.kind is not Kind.ACTIVATION:
+        raise InputError("its activation needs the pre-activation in BW, so it must be a layer of its own")

@@ -1,1 +1,1 @@
-"""A file for each kind of layer: its passes and their cost."""
+"""A file for each layer kind, named after it: its passes, and what they ask of an SPU."""

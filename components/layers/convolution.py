@@ -30,8 +30,8 @@ class ConvolutionPass:
         self._layer = network.layers[index]
         self._shape = Convolution.of(network, self._layer)
         # FW ends in this layer's activation. BW ends in the mask of the activation before it.
-        clipping_layer = self._layer if stages == ("FW",) else network.layers[self._layer.inputs[0]]
-        self._write_back = WriteBack(clipping_layer.activation, accumulates)
+        ending = self._layer.activation if stages == ("FW",) else network.layers[self._layer.inputs[0]].mask
+        self._write_back = WriteBack(ending, accumulates)
         self._arrays: dict[TiledOperand, FeatureMaps | Matrices] = {}
         self._add_parameters()
         self._add_stored_epsilon()
@@ -88,7 +88,9 @@ class ConvolutionPass:
     def _add_maps(self) -> None:
         round_, source = self._round, self._layer.inputs[0]
         # BW reads x only to know where the activation before it let errors through.
-        readers = tuple(stage for stage in self._stages if stage != "BW" or self._write_back.clip != LINEAR)
+        readers = tuple(
+            stage for stage in self._stages if stage != "BW" or self._write_back.activation != LINEAR
+        )
         if readers:
             x = round_.activation(source).viewed_as(self._shape.source)
             self._add("x", x, "inputs", "nbin", stages=readers)

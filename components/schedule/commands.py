@@ -9,9 +9,9 @@ from shiftbnn.components.schedule.program import SramPlanner
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.tiling import Problem, Tiling
 from shiftbnn.components.spu.tasks import ConvolutionTask
-from shiftbnn.components.terms import Stage
+from shiftbnn.components.terms import Stage, write_back_fields
 from shiftbnn.native.ops import Epsilon, Opcode, Operand, Stream, TileOp, wide_bytes
-from shiftbnn.workloads.graph import LINEAR, Clip
+from shiftbnn.workloads.graph import LINEAR, Activation
 
 _OPCODES = {"FW": Opcode.CONV_FW, "BW": Opcode.CONV_BW, "GC": Opcode.CONV_GC}
 
@@ -31,7 +31,7 @@ class Place(NamedTuple):
 class WriteBack(NamedTuple):
     """What happens to a whole sum after it is rounded."""
 
-    clip: Clip  # FW applies it, and BW masks errors by it
+    activation: Activation  # FW applies it, and BW its slope
     adds: bool  # BW adds to the errors that are there already
 
 
@@ -70,7 +70,7 @@ class Commands:
                 ((cut.span.outputs, cut.span.kernel),) if stage == "GC" else cut.phases
                 for cut in (rows, columns)
             )
-            clip, adds = self._write_back
+            activation, adds = self._write_back
             task = self._tasks[key] = ConvolutionTask(
                 ConvTile(self._layer, stage, *channels, row_phases, column_phases, first_input),
                 self._source,
@@ -78,7 +78,7 @@ class Commands:
                 first=first,
                 last=last,
                 skips=self._tiling.skips,
-                reads_per_result=(clip != LINEAR) + adds if stage == "BW" else 0,
+                reads_per_result=(activation != LINEAR) + adds if stage == "BW" else 0,
             )
         return task
 
@@ -88,7 +88,7 @@ class Commands:
         """For the C core. Tiles must ask in their order, since the first to draw ε enters the layer."""
         layer, round_, stage = self._layer, self._round, task.tile.stage
         parameters, sums = operands["parameters"], operands.get("gradients")
-        clip, adds = self._write_back
+        activation, adds = self._write_back
         # GC meets the weights only once their gradients are whole.
         draws = self._generates_epsilon and (task.last or stage != "GC")
         return TileOp(
@@ -102,8 +102,7 @@ class Commands:
             bias=place.bias,
             first=task.first,
             last=task.last,
-            low=clip.low,
-            high=clip.high,
+            **write_back_fields(activation),
             x=None if stage == "BW" else operands["x"],
             dy=operands.get("dy"),
             addend=operands["result"] if adds and stage == "BW" else None,

@@ -1,182 +1,210 @@
-"""The passes of layers without weights: pooling, adds, concatenation, shuffles and lone activations."""
+"""Cuts a pass without weights into tiles that fit NBin and NBout. It knows no layer kind."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
-from shiftbnn.components.geometry import Cut, output_cuts, pieces, pool_error_cuts
+from shiftbnn.components.geometry import Cut, output_cuts, pieces
 from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.capacity import BufferTooSmall
-from shiftbnn.components.schedule.program import Area, BufferName, Pass, Tile
+from shiftbnn.components.schedule.program import Area, Block, Pass, SramPlanner, Tile
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.spu.tasks import ElementwiseTask
-from shiftbnn.components.terms import Stage, ceil_div
-from shiftbnn.native.ops import Opcode, TileOp
-from shiftbnn.workloads.graph import LINEAR, Clip, Kind, Layer
-
-# Which pixels of a tile an operand covers: the windows' inputs, their outputs, or the inputs that BW writes.
-_Side = Literal["inputs", "outputs", "kept"]
-_POOLS = {
-    Kind.MAX_POOL: (Opcode.MAX_POOL_FW, Opcode.MAX_POOL_BW),
-    Kind.AVG_POOL: (Opcode.AVG_POOL_FW, Opcode.AVG_POOL_BW),
-}
+from shiftbnn.components.terms import Stage, Traffic, ceil_div
+from shiftbnn.native.ops import Operand, TileOp, wide_bytes
+from shiftbnn.workloads.graph import Axis, Shape
 
 
-class _Map(NamedTuple):
-    home: FeatureMaps
-    side: _Side = "outputs"
-    first_channel: int = 0
+class Box(NamedTuple):
+    """A part of a feature map."""
+
+    row: int
+    rows: int
+    column: int
+    columns: int
+    channel: int
+    channels: int
+
+    @property
+    def size(self) -> int:
+        return self.rows * self.columns * self.channels
 
 
-def _pixels(cut: Cut, side: _Side) -> tuple[int, int]:
-    if side == "outputs":
-        return cut.first_output, cut.span.outputs
-    if side == "inputs":
-        return cut.first_input, cut.span.inputs
-    return cut.first_input + cut.span.kept_first, cut.span.kept
+class Place(NamedTuple):
+    """Where a tile lies in its pass."""
+
+    rows: Cut
+    columns: Cut
+    channels: range
+
+    def outputs(self) -> Box:
+        """Of the tile's windows. Without windows, these are simply its values."""
+        rows, columns, channels = self
+        pixels = rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs
+        return Box(*pixels, channels.start, len(channels))
+
+    def inputs(self) -> Box:
+        rows, columns, channels = self
+        pixels = rows.first_input, rows.span.inputs, columns.first_input, columns.span.inputs
+        return Box(*pixels, channels.start, len(channels))
+
+    def kept(self) -> Box:
+        """The inputs that this tile writes, when it sends values back through overlapping windows."""
+        rows, columns, channels = self
+        row, column = (cut.first_input + cut.span.kept_first for cut in (rows, columns))
+        return Box(row, rows.span.kept, column, columns.span.kept, channels.start, len(channels))
+
+    def per_channel(self) -> Box:
+        return Box(0, 1, 0, 1, self.channels.start, len(self.channels))
+
+
+BoxOf: TypeAlias = Callable[[Place], Box]
+Cuts: TypeAlias = tuple[Cut, ...]
+
+
+class Access(NamedTuple):
+    """The part of some maps that each tile uses."""
+
+    maps: FeatureMaps
+    box: BoxOf = Place.outputs
+    # The box depends on the channels alone, so it stays on chip while the pixels go by.
+    # A result that stays is a sum over the pixels.
+    stays: bool = False
+    kind: Traffic = "features"
+
+
+@dataclass(frozen=True)
+class MapPass:
+    """What a layer kind asks for. Tiles divide `shape` between them."""
+
+    shape: Shape
+    operands: Mapping[str, Access]  # by TileOp's names. "result" comes last, and is the one that is written
+    task: Callable[[Place, Mapping[str, int]], ElementwiseTask]  # is given each operand's words in the tile
+    op: TileOp | None = None  # without its sizes and operands; None if the kind can only be timed
+    channel_multiple: int = 1  # channels that a tile cannot part
+    # Cuts the rows and the columns into pieces of a given size. Empty if no window joins pixels.
+    cutters: tuple[Callable[[int], Cuts], ...] = field(default=())
+
+    @property
+    def sums_pixels(self) -> bool:
+        return self.operands["result"].stays
+
+    def cuts(self, rows: int, columns: int) -> tuple[Cuts, Cuts]:
+        if self.cutters:
+            return self.cutters[0](rows), self.cutters[1](columns)
+        _, height, width = self.shape
+        return output_cuts(Axis(), height, height, rows), output_cuts(Axis(), width, width, columns)
+
+
+def plan_map_pass(round_: Round, layer_name: str, stage: Stage, wanted: MapPass) -> Pass:
+    return _Planner(round_, layer_name, stage, wanted).plan()
 
 
 @dataclass
-class _ElementwisePass:
+class _Planner:
     round: Round
-    layer: Layer
+    layer_name: str
     stage: Stage
-    opcode: Opcode
-    channels: int
-    clip: Clip
-    maps: dict[str, _Map] = field(default_factory=dict)  # by TileOp's names; "result" comes last
-
-    def _cuts(self, rows: int, columns: int) -> tuple[tuple[Cut, ...], tuple[Cut, ...]]:
-        layer = self.layer
-        source = self.round.layout.job.network.input_shape(layer)
-        cuts = pool_error_cuts if self.maps["result"].side == "kept" else output_cuts
-        return (
-            cuts(layer.rows, source.height, layer.shape.height, rows),
-            cuts(layer.columns, source.width, layer.shape.width, columns),
-        )
-
-    def _lane_bytes(self, rows: int, columns: int, channels: int) -> list[int]:
-        """Of each operand's largest block."""
-        row_cuts, column_cuts = self._cuts(rows, columns)
-        return [
-            max(_pixels(cut, side)[1] for cut in row_cuts)
-            * max(_pixels(cut, side)[1] for cut in column_cuts)
-            * channels
-            * home.word_bytes
-            for home, side, _ in self.maps.values()
-        ]
+    wanted: MapPass
 
     def plan(self) -> Pass:
-        """Halves the tile until two of them fit: pixels first, since whole pixels make long bursts."""
-        layout = self.round.layout
-        _, rows, columns = self.maps["result"].home.shape
-        channels, slots = self.channels, 1
+        size, slots = self._tile_size()
+        sram, lanes_per_spu = self.round.sram_planner(), self.round.layout.lanes_per_spu
+        areas = {name: self._area(sram, name, held, slots) for name, held in self._lane_bytes(size).items()}
+        sums = None
+        if sum_bytes := self._sum_bytes(size):
+            sums = Operand(sram.take(sum_bytes * self.round.lanes)[0], sum_bytes)
+        return Pass(self._tiles(size, areas, sums), sram.end, sum_bytes * lanes_per_spu)
+
+    def _tile_size(self) -> tuple[Shape, int]:
+        """The whole in one slot if that fits. Otherwise it is halved until two slots fit."""
+        layout, size, slots = self.round.layout, self.wanted.shape, 1
         while True:
-            lane_bytes = self._lane_bytes(rows, columns, channels)
-            needed = slots * layout.lanes_per_spu * sum(lane_bytes)
+            lane_bytes = self._lane_bytes(size)
+            needed = layout.lanes_per_spu * (slots * sum(lane_bytes.values()) + self._sum_bytes(size))
             if needed <= layout.hardware.nb_bytes:
-                break
+                return size, slots
             slots = 2
-            if rows >= columns and rows > 1:
-                rows = ceil_div(rows, 2)
-            elif columns > 1:
-                columns = ceil_div(columns, 2)
-            elif channels > 1 and self.layer.kind is not Kind.SHUFFLE:
-                channels = ceil_div(channels, 2)
-            else:
-                raise BufferTooSmall(layout.hardware, self.layer.name, self.stage, 0, needed)
-        planner = self.round.sram_planner()
-        areas = []
-        for (name, operand), size_bytes in zip(self.maps.items(), lane_bytes, strict=True):
-            writes = name == "result"
-            buffer: BufferName = "nbout" if writes else "nbin"
-            place = planner.take(size_bytes * operand.home.copies, slots)
-            areas.append(
-                Area(buffer, "features", not writes, writes, *place, size_bytes * layout.lanes_per_spu, slots)
-            )
-        return Pass(
-            self._tiles(areas, *self._cuts(rows, columns), pieces(self.channels, channels)), planner.end
+            staying = sum(lane_bytes[name] for name, each in self.wanted.operands.items() if each.stays)
+            crowded = layout.lanes_per_spu * slots * staying > layout.hardware.nb_bytes // 2
+            if (smaller := self._halved(size, channels_first=crowded)) is None:
+                raise BufferTooSmall(layout.hardware, self.layer_name, self.stage, 0, needed)
+            size = smaller
+
+    def _halved(self, size: Shape, *, channels_first: bool) -> Shape | None:
+        """Pixels usually go first, since whole pixels make long bursts. A sum must keep raster order."""
+        channels, rows, columns = size
+        multiple = self.wanted.channel_multiple
+        if channels > multiple and (channels_first or rows == columns == 1):
+            return size._replace(channels=ceil_div(channels // multiple, 2) * multiple)
+        if rows > 1 and (rows >= columns or self.wanted.sums_pixels):
+            return size._replace(height=ceil_div(rows, 2))
+        return size._replace(width=ceil_div(columns, 2)) if columns > 1 else None
+
+    def _lane_bytes(self, size: Shape) -> dict[str, int]:
+        """Of each operand's largest block."""
+        rows, columns = self.wanted.cuts(size.height, size.width)
+        first = Place(rows[0], columns[0], range(size.channels))
+        down = [Place(cut, first.columns, first.channels) for cut in rows]
+        across = [Place(first.rows, cut, first.channels) for cut in columns]
+        return {
+            name: max(box(place).rows for place in down)
+            * max(box(place).columns for place in across)
+            * box(first).channels
+            * maps.word_bytes
+            for name, (maps, box, *_) in self.wanted.operands.items()
+        }
+
+    def _sum_bytes(self, size: Shape) -> int:
+        """Of one lane's partial sums."""
+        return size.channels * wide_bytes(self.round.layout.job.bits) if self.wanted.sums_pixels else 0
+
+    def _area(self, sram: SramPlanner, name: str, lane_bytes: int, slots: int) -> Area:
+        access, writes = self.wanted.operands[name], name == "result"
+        place = sram.take(lane_bytes * access.maps.copies, slots)
+        held_bytes = lane_bytes * self.round.layout.lanes_per_spu
+        return Area("nbout" if writes else "nbin", access.kind, not writes, writes, *place, held_bytes, slots)
+
+    def _places(self, size: Shape) -> Iterator[tuple[Place, bool, bool]]:
+        """With each place, whether it is the first and the last of its channels."""
+        pixels = list(product(*self.wanted.cuts(size.height, size.width)))
+        turns, channel_cuts = range(len(pixels)), pieces(self.wanted.shape.channels, size.channels)
+        if any(access.stays for access in self.wanted.operands.values()):
+            order = ((turn, channels) for channels in channel_cuts for turn in turns)
+        else:
+            order = ((turn, channels) for turn in turns for channels in channel_cuts)
+        for turn, channels in order:
+            yield Place(*pixels[turn], channels), turn == turns[0], turn == turns[-1]
+
+    def _tiles(self, size: Shape, areas: Mapping[str, Area], sums: Operand | None) -> Iterator[Tile]:
+        wanted, lanes = self.wanted, self.round.tile_lanes
+        blocks: dict[str, Block] = {}
+        for place, first, last in self._places(size):
+            opens, closes, words = [], [], {}
+            for name, access in wanted.operands.items():
+                box = access.box(place)
+                words[name] = box.size
+                if first or not access.stays:
+                    blocks[name] = areas[name].open(access.maps.piece(*box))
+                    opens.append(blocks[name])
+                if last or not access.stays:
+                    closes.append(blocks[name])
+            op = self._op(place, blocks) if self.round.functional else None
+            if op and sums:
+                op.partial_sums, op.first, op.last = sums, first, last
+            yield Tile(self.stage, opens, closes, wanted.task(place, words), lanes, op)
+
+    def _op(self, place: Place, blocks: Mapping[str, Block]) -> TileOp:
+        assert self.wanted.op is not None
+        operands: dict[str, Any] = {
+            name: self.wanted.operands[name].maps.operand(block.offset, block.extent)
+            for name, block in blocks.items()
+        }
+        return replace(
+            self.wanted.op,
+            rows=place.rows.span,
+            columns=place.columns.span,
+            outputs=len(place.channels) // self.wanted.op.groups,
+            **operands,
         )
-
-    def _tiles(
-        self, areas: list[Area], rows: tuple[Cut, ...], columns: tuple[Cut, ...], channel_cuts: list[range]
-    ) -> Iterator[Tile]:
-        layer = self.layer
-        # Max pooling's BW finds each window's largest input again before it routes the error there.
-        visits = layer.rows.kernel * layer.columns.kernel * (2 if self.opcode is Opcode.MAX_POOL_BW else 1)
-        for row, column, channels in product(rows, columns, channel_cuts):
-            blocks, words = [], []
-            operands: dict[str, Any] = {}
-            for (name, (home, side, first_channel)), area in zip(self.maps.items(), areas, strict=True):
-                window = *_pixels(row, side), *_pixels(column, side)
-                block = area.open(home.piece(*window, first_channel + channels.start, len(channels)))
-                blocks.append(block)
-                words.append(window[1] * window[3] * len(channels))
-                operands[name] = home.operand(block.offset, block.extent)
-            reads = row.span.outputs * column.span.outputs * len(channels) * visits
-            operations = max(reads, words[-1])
-            task = ElementwiseTask(pe_operations=operations, nb_words=reads + sum(words[1:]))
-            op = None
-            if self.round.functional:
-                op = TileOp(
-                    self.opcode,
-                    self.round.lanes,
-                    row.span,
-                    column.span,
-                    groups=layer.groups,
-                    outputs=len(channels) // layer.groups,
-                    low=self.clip.low,
-                    high=self.clip.high,
-                    counts_padding=layer.counts_padding,
-                    **operands,
-                )
-            yield Tile(self.stage, blocks, blocks, task, self.round.tile_lanes, op)
-
-
-def _sources(round_: Round, layer: Layer) -> Iterator[tuple[int, int, int]]:
-    """Each input's layer, its channel count, and its first channel in the output."""
-    first_channel = 0
-    for source in layer.inputs:
-        channels = round_.layout.job.network.layers[source].shape.channels
-        yield source, channels, first_channel
-        first_channel += channels if layer.kind is Kind.CONCAT else 0
-
-
-def forward_passes(round_: Round, index: int) -> list[Pass]:
-    layer = round_.layout.job.network.layers[index]
-    opcode = _POOLS[layer.kind][0] if layer.kind in _POOLS else Opcode.ROUTE_FW
-    passes = []
-    for source, channels, first_channel in _sources(round_, layer):
-        maps = {"x": _Map(round_.activation(source), "inputs")}
-        if layer.kind is Kind.ADD:
-            maps["addend"] = _Map(round_.activation(layer.inputs[1]))
-        maps["result"] = _Map(round_.activation(index), "outputs", first_channel)
-        passes.append(_ElementwisePass(round_, layer, "FW", opcode, channels, layer.activation, maps).plan())
-        if layer.kind is Kind.ADD:
-            break
-    return passes
-
-
-def backward_passes(round_: Round, index: int, has_errors: set[int]) -> list[Pass]:
-    """One pass for each input that learns. `has_errors` holds the layers that already got some, and grows."""
-    layers = round_.layout.job.network.layers
-    layer = layers[index]
-    opcode = _POOLS[layer.kind][1] if layer.kind in _POOLS else Opcode.ROUTE_BW
-    side: _Side = "kept" if layer.kind in _POOLS else "inputs"
-    passes = []
-    for source, channels, first_channel in _sources(round_, layer):
-        if not round_.layout.has_error[source]:
-            continue
-        clip = layers[source].activation
-        maps = {"dy": _Map(round_.error(index), "outputs", first_channel)}
-        if layer.kind is Kind.MAX_POOL:
-            maps["x"] = _Map(round_.activation(source), "inputs")
-        elif clip != LINEAR:
-            maps["mask"] = _Map(round_.activation(source), side)
-        if source in has_errors:
-            maps["addend"] = _Map(round_.error(source), side)
-        maps["result"] = _Map(round_.error(source), side)
-        has_errors.add(source)
-        passes.append(_ElementwisePass(round_, layer, "BW", opcode, channels, clip, maps).plan())
-    return passes

@@ -15,6 +15,7 @@ from shiftbnn.workloads.graph import Kind, Network
 MOST_LANES = 65536  # the updater's sums have room for this many
 LABEL_BYTES = 4
 REPORT_WORD_BYTES = 4
+CONSTANT_BYTES = 8  # of one channel's frozen scale and shift
 
 
 class Region(NamedTuple):
@@ -30,10 +31,10 @@ class Regions(NamedTuple):
     """All the memory that a job may touch, apart from its descriptor."""
 
     inputs: Region  # [example][row][column][channel]
-    labels: Region  # [example] int32
+    labels: Region  # [example] int32, or float32 targets and their precisions
     reports: Region  # [lane] float32 loss, then class probabilities
     lfsr_states: Region  # [lane][GRNG] 32 bytes
-    parameters: Region  # every layer's μ rows, then every layer's σ rows
+    parameters: Region  # every layer's μ rows, then every layer's σ rows, then the frozen constants
     workspace: Region
 
 
@@ -67,6 +68,11 @@ class Job:
     def classes(self) -> int:
         return self.network.layers[-1].shape.size if self.network.is_classifier else 0
 
+    @property
+    def label_words(self) -> int:
+        """For each example: its class, or a target and a precision for each output."""
+        return 2 * self.classes if self.network.loss == "gaussian" else 1
+
 
 class Layout:
     """Offsets within a job's regions. Rounds follow each other, so maps and ε are sized for one."""
@@ -82,6 +88,9 @@ class Layout:
             for layer in layers
         ]
         *self.first_parameter, self.parameter_count = accumulate(counts, initial=0)
+        self.trained_bytes = self.planes * self.parameter_count * job.word_bytes
+        frozen = (layer.shape.channels * CONSTANT_BYTES if layer.has_constants else 0 for layer in layers)
+        *self.constants, parameter_bytes = accumulate(frozen, initial=self.trained_bytes)
 
         self.has_error = [False]
         for layer in layers[1:]:
@@ -100,10 +109,10 @@ class Layout:
 
         self.region_bytes = {
             "inputs": job.batch * layers[0].shape.size * job.word_bytes,
-            "labels": job.batch * LABEL_BYTES,
+            "labels": job.batch * job.label_words * LABEL_BYTES,
             "reports": job.lanes * (1 + job.classes) * REPORT_WORD_BYTES,
             "lfsr_states": job.lanes * hardware.generators * LFSR_BYTES,
-            "parameters": self.planes * self.parameter_count * job.word_bytes,
+            "parameters": parameter_bytes,
             "workspace": self.workspace_bytes,
         }
         self.footprint_bytes["features"] += self.region_bytes["inputs"]

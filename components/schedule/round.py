@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
-from shiftbnn.components.schedule.job import Layout, Regions
+from shiftbnn.components.schedule.job import CONSTANT_BYTES, Layout, Regions
 from shiftbnn.components.schedule.program import SramPlanner
 from shiftbnn.components.terms import Lanes
 from shiftbnn.native.ops import LFSR_BYTES, POSITION_BYTES, wide_bytes
@@ -69,6 +69,12 @@ class Round:
 
     def parameters(self, layer: int, shape: Convolution) -> Matrices:
         return self._planes(self.regions.parameters.address, layer, shape, self.layout.job.word_bytes)
+
+    def constants(self, layer: int) -> FeatureMaps:
+        """A word for each channel, which all lanes share."""
+        address = self.regions.parameters.address + self.layout.constants[layer]
+        channels = self.layout.job.network.layers[layer].shape.channels
+        return FeatureMaps(address, Shape(channels), CONSTANT_BYTES, 1, share=self.lanes)
 
     def gradient_sums(self, layer: int, shape: Convolution) -> Matrices:
         address = self.regions.workspace.address + self.layout.gradients

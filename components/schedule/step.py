@@ -3,21 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from shiftbnn.components.layers.catalog import backward_passes, forward_passes
 from shiftbnn.components.layers.convolution import ConvolutionPass
-from shiftbnn.components.schedule import elementwise
-from shiftbnn.components.schedule.arrays import FeatureMaps
+from shiftbnn.components.layers.loss import loss_pass
 from shiftbnn.components.schedule.capacity import BufferTooSmall
-from shiftbnn.components.schedule.job import LABEL_BYTES, REPORT_WORD_BYTES, Layout, Regions
-from shiftbnn.components.schedule.program import Area, Block, Extent, Pass, Tile, Visit
+from shiftbnn.components.schedule.elementwise import plan_map_pass
+from shiftbnn.components.schedule.job import Layout, Regions
+from shiftbnn.components.schedule.program import Area, Extent, Pass, Tile, Visit
 from shiftbnn.components.schedule.round import Round
-from shiftbnn.components.spu.tasks import ElementwiseTask
-from shiftbnn.components.terms import Traffic, ceil_div
+from shiftbnn.components.terms import ceil_div
 from shiftbnn.errors import InputError
-from shiftbnn.native.ops import LFSR_BYTES, Opcode, Operand, TileOp
-from shiftbnn.workloads.graph import Kind, Shape
-
-# Assumption: softmax takes three trips over the logits on one function unit: maximum, exponent, division.
-_LOSS_TRIPS = 3
+from shiftbnn.native.ops import LFSR_BYTES
 
 
 class StepSchedule:
@@ -89,11 +85,12 @@ def _forward(round_: Round) -> Iterator[Visit]:
         if layer.has_weights:
             passes = [ConvolutionPass(round_, index, ("FW",)).plan()]
             yield Visit(layer, ("FW",), passes, network.macs_of(layer))
-        elif layer.kind is not Kind.INPUT:
-            yield Visit(layer, ("FW",), elementwise.forward_passes(round_, index))
+        elif wanted := forward_passes(round_, index):
+            passes = [plan_map_pass(round_, layer.name, "FW", each) for each in wanted]
+            yield Visit(layer, ("FW",), passes, network.macs_of(layer))
     if network.is_classifier:
         taken = any(layer.name == "loss" for layer in network.layers)
-        yield Visit(None, ("FW",), [_loss(round_)], title="softmax loss" if taken else "loss")
+        yield Visit(None, ("FW",), [loss_pass(round_)], title=f"{network.loss} loss" if taken else "loss")
 
 
 def _backward(round_: Round) -> Iterator[Visit]:
@@ -102,8 +99,9 @@ def _backward(round_: Round) -> Iterator[Visit]:
     for index, layer in reversed(list(enumerate(network.layers))):
         macs = network.macs_of(layer)
         if not layer.has_weights:
-            if passes := elementwise.backward_passes(round_, index, has_errors):
-                yield Visit(layer, ("BW",), passes)
+            if wanted := backward_passes(round_, index, has_errors):
+                passes = [plan_map_pass(round_, layer.name, "BW", each) for each in wanted]
+                yield Visit(layer, ("BW",), passes, macs * len(layer.inputs))
             continue
         source = layer.inputs[0]
         gradients = ConvolutionPass(round_, index, ("GC",))
@@ -126,45 +124,3 @@ def _move_lfsr_states(round_: Round, *, writes: bool) -> Pass:
     area = Area("grng", "control", not writes, writes, 0, 0, lane_bytes, 1)
     blocks = [area.open(Extent.contiguous(address, round_.lanes * lane_bytes))]
     return Pass([Tile("FW", blocks, blocks)], round_.sram_planner().end)
-
-
-def _loss(round_: Round) -> Pass:
-    layout, regions = round_.layout, round_.regions
-    job, output = layout.job, len(layout.job.network.layers) - 1
-    report = Shape(1 + job.classes)
-    report_address = regions.reports.address + round_.first_lane * report.size * REPORT_WORD_BYTES
-    planner = round_.sram_planner()
-    blocks: list[Block] = []
-
-    def operand(home: FeatureMaps, kind: Traffic, *, writes: bool) -> Operand:
-        extent = home.piece(0, 1, 0, 1, 0, home.shape.channels)
-        # Results need no room: the errors replace the logits, and the report streams out as it is made.
-        held_bytes = 0 if writes else extent.size_bytes // home.copies * layout.lanes_per_spu
-        place = planner.take(extent.size_bytes)
-        area = Area("nbout" if writes else "nbin", kind, not writes, writes, *place, held_bytes, 1)
-        blocks.append(area.open(extent))
-        return home.operand(area.offset, extent)
-
-    clip = job.network.layers[output].activation
-    op = TileOp(
-        Opcode.LOSS,
-        round_.lanes,
-        outputs=job.classes,
-        low=clip.low,
-        high=clip.high,
-        x=operand(round_.activation(output), "features", writes=False),
-        labels=operand(
-            round_.per_example(regions.labels.address, Shape(1), LABEL_BYTES), "control", writes=False
-        ),
-        report=operand(
-            FeatureMaps(report_address, report, REPORT_WORD_BYTES, round_.lanes), "control", writes=True
-        ),
-        result=operand(round_.error(output), "features", writes=True) if job.trains else None,
-    )
-    needed = sum(block.area.held_bytes for block in blocks)
-    if needed > layout.hardware.nb_bytes:
-        raise BufferTooSmall(layout.hardware, "loss", "FW", 0, needed)
-    operations = _LOSS_TRIPS * job.classes
-    task = ElementwiseTask(function_unit_operations=operations, nb_words=operations + 2 * job.classes)
-    tile = Tile("FW", blocks, blocks, task, round_.tile_lanes, op if round_.functional else None)
-    return Pass([tile], planner.end)

@@ -47,10 +47,8 @@ class ElementwiseTask(NamedTuple):
     pe_operations: int = 0  # adds and compares, which spread over all PEs
     function_unit_operations: int = 0  # one after the other, on one unit
     nb_words: int = 0
-
-    @property
-    def macs(self) -> int:
-        return 0
+    multiplications: int = 0  # these spread over all PEs too
+    macs: int = 0  # those of the multiplications that count among the network's MACs
 
 
 Task = ConvolutionTask | ElementwiseTask

@@ -57,7 +57,7 @@ def test_as_notepad_saves_it_in_capitals(load):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format = 1", "format = 2", "in format 2, but this version reads format 1; upgrade"),
+        ("format = 1", "format = 3", "in format 3, but this version reads formats 1 to 2; upgrade"),
         ("left_out", "leftout", "unknown key 'leftout'; did you mean 'left_out'"),
         ("[[layer]]", "[[level]]", r"no \[\[layer\]\] tables"),
         ("dilation", "dilatoin", r"net.toml, \[\[layer\]\] at line 19: unknown key 'dilatoin'; did you mean"),
@@ -69,7 +69,7 @@ def test_as_notepad_saves_it_in_capitals(load):
         ("kernel = 2", "kernel = []", "the kernel must be one number or"),
         ("[3, 16, 16]", "[16, 16]", r"'shape' must be \[channels, height, width\]"),
         ("[-1, 1.5]", "[nan, 1]", "the lower limit must be below the upper"),
-        ('"relu6"', '"tanh"', "unknown activation 'tanh'; choose from none, relu, relu6"),
+        ('"relu6"', '"cube"', "unknown activation 'cube'; choose from none, relu, relu6"),
         ('from = "add1"', 'from = "add2"', "unknown earlier layer 'add2'; did you mean 'add1'"),
         ('from = ["stem", "depthwise"]', "", "kind 'add' takes 2 inputs, not 1"),
         ('["largest", "mean"]', '["mean", "mean"]', "'largest': it does not lead to the output"),
