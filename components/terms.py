@@ -51,6 +51,10 @@ class Activity(NamedTuple):
     samples: int = 0  # w = μ + ε·σ
     updates: int = 0  # DPU and updater operations
     wpb_words: int = 0
+    partial_sums: int = 0  # those of `nb_words` that are as wide as an accumulator
+    store_words: int = 0  # read from, or written to, a PE's own store
+    selections: int = 0  # words that a multiplexer over all samplers puts on the broadcast bus
+    gradient_sums: int = 0  # additions of one lane's Δμ or Δσ to the others'
 
     def plus(self, *others: "Activity") -> "Activity":
         return Activity(*map(sum, zip(self, *others, strict=True)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shiftbnn.errors import InputError, unknown_name
-from shiftbnn.platforms import alternatives, dnn, mn_acc, mnshift_acc, rc_acc, shift_bnn
+from shiftbnn.platforms import alternatives, dnn, mn_acc, mnshift_acc, plus, rc_acc, shift_bnn
 from shiftbnn.platforms.config import platform_file
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.config.parts import BASE_CLASSES, OWN_MAPPING
@@ -18,7 +18,9 @@ PlatformLike = str | os.PathLike[str] | Config
 
 _MAIN = (mn_acc.PLATFORM, mnshift_acc.PLATFORM, rc_acc.PLATFORM, shift_bnn.PLATFORM)
 MAIN_PLATFORMS = tuple(each.name for each in _MAIN)
-BUILT_IN: dict[str, Config] = {each.name: each for each in (*_MAIN, dnn.PLATFORM, *alternatives.PLATFORMS)}
+BUILT_IN: dict[str, Config] = {
+    each.name: each for each in (*_MAIN, dnn.PLATFORM, *alternatives.PLATFORMS, *plus.PLATFORMS)
+}
 
 
 def configure(platform: PlatformLike = "shift-bnn", settings: Mapping[str, object] | None = None) -> Config:

@@ -5,6 +5,7 @@ from shiftbnn.components.mappings.bm import BatchChannel
 from shiftbnn.components.mappings.k import Kernel
 from shiftbnn.components.mappings.mn import ChannelChannel, SwappingChannelChannel
 from shiftbnn.components.mappings.rc import RowColumn
+from shiftbnn.components.mappings.rc_plus import RowColumnPlus
 
 MAPPINGS: dict[str, type[Mapping]] = {
     "rc": RowColumn,
@@ -12,4 +13,5 @@ MAPPINGS: dict[str, type[Mapping]] = {
     "mn-swap": SwappingChannelChannel,
     "k": Kernel,
     "bm": BatchChannel,
+    "rc-plus": RowColumnPlus,
 }

@@ -69,6 +69,14 @@ class Moves(NamedTuple):
     rounds_from_nbout: bool = False  # whole sums end in NBout, and come back to be rounded
 
 
+class Chunk(NamedTuple):
+    """What one half of the PEs' stores holds at a time, in held mode."""
+
+    load_cycles: int
+    use_cycles: int
+    ends_sums: bool  # whether it is the last of its block to add to its results
+
+
 class Parts(NamedTuple):
     """The hardware in an SPU that differs from one mapping to the next."""
 
@@ -82,6 +90,7 @@ class Parts(NamedTuple):
     partial_sum_ports: int = 0  # accumulators that can start from NBout in any cycle
     second_buffer_ports: int = 0  # words a cycle that a second organisation of NBin delivers
     control_modes: int = 1
+    pe_store_words: int = 0  # in each PE
 
 
 def neighbours_share(layer: Convolution, stage: Stage) -> bool:
@@ -122,6 +131,22 @@ class Mapping(ABC):
 
     @abstractmethod
     def moves(self, tile: ConvTile) -> Moves: ...
+
+    def rows_at_once(self, layer: Convolution, stage: Stage) -> int:
+        """How many output channels' GRNGs shift side by side."""
+        return self.generator_blocks(layer)[0]
+
+    def holds(self, layer: Convolution, stage: Stage) -> bool:
+        """Whether the PEs take one operand from stores of their own: the -plus designs' held mode."""
+        return False
+
+    def chunks(self, tile: ConvTile) -> list[list[Chunk]]:
+        """In held mode, one group's chunks, for each block of its outputs in turn."""
+        return []
+
+    def startup_cycles(self, layer: Convolution, stage: Stage) -> int:
+        """About how long the PEs wait at the start of each tile. Only the choice of tiles reads this."""
+        return 0
 
     def axis_steps(self, layer: Convolution, stage: Stage, phases: Phases) -> int:
         """One axis's factor in a tile's multiply cycles."""

@@ -21,6 +21,8 @@ _RUN_OVERHEAD_BYTES = 64  # a strided run wastes about one burst
 _TILE_OVERHEAD_CYCLES = PIPELINE_CYCLES + 16  # its transfers also open rows and turn the bus
 # Busy DRAM draws about as much power as the chip, so this weight about minimises energy × delay.
 _MEMORY_TIME_WEIGHT = 0.5
+# A load into the PEs' stores takes about a tenth of the energy of an SPU's cycle, even where it is hidden.
+_LOAD_WEIGHT = 0.1
 _ZERO, _ONE = np.zeros((1, 1, 1)), np.ones((1, 1, 1))
 
 
@@ -114,10 +116,11 @@ class Estimate:
     def _partial_sum_bytes(self) -> Grid:
         problem, candidates = self._problem, self._candidates
         layer, mapping = problem.layer, problem.hardware.mapping
-        leave_the_pes = (candidates.turns[self._reduction] > 1) | mapping.spills_sums(
-            layer, problem.stages[0]
-        )
+        spills = mapping.spills_sums(layer, problem.stages[0])
+        leave_the_pes = (candidates.turns[self._reduction] > 1) | spills
         sums = np.where(leave_the_pes, candidates.block_words[problem.summed_array], 0)
+        if problem.stages == ("BW", "GC") and mapping.spills_sums(layer, "GC"):
+            sums = sums + candidates.block_words["weights"]
         if "GC" in problem.stages and not layer.dense:
             # A block of finished gradient rows waits here while the GRNGs skip.
             rows = np.minimum(candidates.outputs, mapping.generator_blocks(layer)[0])
@@ -140,6 +143,14 @@ class Estimate:
         output_steps = layer.groups * _steps(layer.outputs, candidates.outputs, unrolling.outputs)
         return output_steps * pixel_steps * _steps(layer.inputs, candidates.inputs, unrolling.inputs)
 
+    def _load_cycles(self, stage: Stage) -> Grid:
+        """In held mode, BW's weights and GC's errors enter the PEs' stores one a cycle, in every tile."""
+        if stage == "FW" or not self._problem.hardware.mapping.holds(self._problem.layer, stage):
+            return _ZERO
+        if stage == "BW":
+            return self._all_words("weights") * self._candidates.turns["P"]
+        return self._all_words("outputs") * self._candidates.turns["N"]
+
     def _compute_cycles(self) -> Grid:
         problem, candidates = self._problem, self._candidates
         layer, mapping, pixel_turns = problem.layer, problem.hardware.mapping, candidates.turns["P"]
@@ -150,7 +161,8 @@ class Estimate:
         skipping = np.where(self._skips, drawing * (candidates.turns["N"] - 1), 0)
         cycles = _ZERO
         for stage in problem.stages:
-            multiplying = self._multiply_cycles(stage)
+            loading = self._load_cycles(stage)
+            multiplying = np.maximum(self._multiply_cycles(stage), loading) + _LOAD_WEIGHT * loading
             if stage == "GC":
                 # The GRNGs run only in the tiles that finish a gradient, beside the PEs.
                 cycles = cycles + multiplying + np.maximum(0, drawing + skipping - multiplying / pixel_turns)
@@ -203,7 +215,9 @@ class Estimate:
             self._memory_cycles(),
         )
         time = np.maximum(compute + exposed, memory + compute / tiles)
-        time = time + tiles * (len(self._problem.stages) * _TILE_OVERHEAD_CYCLES)
+        mapping, layer = self._problem.hardware.mapping, self._problem.layer
+        for stage in self._problem.stages:
+            time = time + tiles * (_TILE_OVERHEAD_CYCLES + mapping.startup_cycles(layer, stage))
         return time + _MEMORY_TIME_WEIGHT * memory
 
     def tiling(self, place: tuple[int, int, int]) -> Tiling:

@@ -34,7 +34,8 @@ class GrngBank:
 
     def sweep(self, task: ConvolutionTask) -> Sweep:
         tile = task.tile
-        rows_at_once, inputs_at_once, _, _ = self._mapping.generator_blocks(tile.layer)
+        rows_at_once = self._mapping.rows_at_once(tile.layer, tile.stage)
+        inputs_at_once = self._mapping.generator_blocks(tile.layer)[1]
         kernel_cycles = shifts_per_input(self._mapping, tile.layer)
         skips = [self._skipped_kernels(task, each) * kernel_cycles for each in range(inputs_at_once)]
         if _skips_bias(task):

@@ -65,23 +65,22 @@ class PeTile:
             reads += sums
         elif task.last:  # the sums go from the accumulators straight to write-back
             writes -= sums
-        return Activity(nb_words=reads + writes)
+        return Activity(nb_words=reads + writes, partial_sums=reads + writes)
 
     @staticmethod
     def _write_back(task: ConvolutionTask) -> Activity:
         results = task.tile.result_channels * task.tile.patches() if task.last else 0
         return Activity(alu_operations=results, nb_words=results * (1 + task.reads_per_result))
 
-    @staticmethod
-    def _gradient_traffic(task: ConvolutionTask, bias_additions: int) -> Activity:
+    def _gradient_traffic(self, task: ConvolutionTask, bias_additions: int) -> Activity:
         """Gradients wait in NBout between the tiles of their sum."""
-        words = 0
+        layer, sums = task.tile.layer, 0
         if not task.first:
-            words += task.weights
+            sums += task.weights
         if not task.last:
-            words += task.weights
-        if not task.tile.layer.dense:
-            words += bias_additions  # the bias's gradient reads the errors again
-            if task.last and task.skips:  # whole gradients wait there too, while the GRNGs skip
-                words += 2 * task.weights
-        return Activity(nb_words=words)
+            sums += task.weights
+        if task.last and task.skips and not layer.dense:  # whole ones wait there too, while the GRNGs skip
+            sums += 2 * task.weights
+        # The bias's gradient reads the errors again, unless the PEs have them.
+        errors = 0 if layer.dense or self._mapping.holds(layer, "GC") else bias_additions
+        return Activity(nb_words=sums + errors, partial_sums=sums)

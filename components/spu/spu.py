@@ -9,6 +9,7 @@ from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.spu.function_units import Dpu, Sampler, Updater
 from shiftbnn.components.spu.grng_bank import GrngBank
+from shiftbnn.components.spu.pe_stores import PeStores
 from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES, PeTile
 from shiftbnn.components.spu.shift_array import ShiftArray
 from shiftbnn.components.spu.tasks import ConvolutionTask, ElementwiseTask, Task, TileCommand
@@ -34,6 +35,7 @@ class Spu(Module):
         self.socket = TargetSocket(self, "socket", self._b_transport)
 
         self._pe_tile = PeTile(hardware.mapping)
+        self._pe_stores = PeStores(hardware.mapping)
         self._shift_array = ShiftArray(hardware.mapping)
         self._grngs = GrngBank(hardware.mapping)
         self._sampler, self._dpu, self._updater = Sampler(hardware.mapping), Dpu(), Updater(hardware.mapping)
@@ -49,6 +51,8 @@ class Spu(Module):
         if work is None:
             if isinstance(task, ElementwiseTask):
                 cycles, activity = self._elementwise(task, lanes)
+            elif self._hardware.mapping.holds(task.tile.layer, task.tile.stage):
+                cycles, activity = self._held(task)
             elif task.tile.stage == "GC":
                 cycles, activity = self._gradients(task)
             else:
@@ -100,11 +104,24 @@ class Spu(Module):
         if task.last:
             bias_turns = self._pe_tile.bias_turns(task)
             cycles = self._updater.end_cycle(task, self._grngs.sweep(task), cycles, bias_turns)
-        learning = self._dpu.activity(weights), self._updater.activity(task, weights)
-        return Work(cycles, self._activity(task, weights).plus(*learning))
+        return Work(cycles, self._learning(task, weights))
+
+    def _held(self, task: ConvolutionTask) -> Work:
+        """Any stage, with the PEs fed from their stores. Each weight is sampled once."""
+        cycles = self._pe_stores.end_cycle(task, self._grngs.sweep(task))
+        if task.tile.stage == "GC":
+            return Work(cycles, self._learning(task, self._dpu.draws(task)))
+        draws = task.weights if task.uses_bias else task.tile.kernels * task.tile.layer.kernel_area
+        return Work(cycles, self._activity(task, draws))
+
+    def _learning(self, task: ConvolutionTask, weights: int) -> Activity:
+        return self._activity(task, weights).plus(
+            self._dpu.activity(weights), self._updater.activity(task, weights)
+        )
 
     def _activity(self, task: ConvolutionTask, draws: int) -> Activity:
         return self._pe_tile.activity(task).plus(
+            self._pe_stores.activity(task, draws),
             self._shift_array.activity(task.tile),
             self._grngs.activity(task, draws),
             self._sampler.activity(task, draws),

@@ -39,6 +39,8 @@ class EnergyCosts:
     )
     grng_pj: float = _cost(0.005 * _PJ_PER_CYCLE_AND_WATT, "pJ", "paper, Table 2: 0.005 W, one shift a cycle")
     swap_pj: float = _cost(5.0, "pJ", "assumption: an ε travels one PE pitch for one shift-unit move")
+    store_word_pj: float = _cost(23.75, "pJ", "assumption: a word of a PE's store costs as much as a MAC")
+    select_pj: float = _cost(20.0, "pJ", "assumption: a 16:1 multiplexer and its wire are 4 shift-unit moves")
     nb_word_pj: float = _cost(_WORD_PJ, "pJ", "paper, Table 2: 0.112 W, at 5.6 words a cycle on 3×3 kernels")
     wpb_word_pj: float = _cost(_WORD_PJ, "pJ", "assumption: the same block RAM as NB")
     dram_read_pj_per_bit: float = _cost(
@@ -107,7 +109,13 @@ def energy_of(
     wpb_words = events.wpb_words + (moved["parameters"] + moved["gradients"]) * 8 / bits
     picojoules = Energy(
         dram=dram,
-        pe_tiles=events.products * costs.mac_pj * width**2 + events.alu_operations * costs.add_pj * width,
+        pe_tiles=events.products * costs.mac_pj * width**2
+        + (
+            events.alu_operations * costs.add_pj
+            + events.store_words * costs.store_word_pj
+            + events.selections * costs.select_pj
+        )
+        * width,
         adder_trees=events.tree_additions * costs.add_pj * width,
         shift_arrays=events.shift_cycles * pe_count * costs.shift_array_pj * width,
         function_units=(events.samples + events.updates) * costs.function_unit_pj * width,

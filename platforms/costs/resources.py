@@ -39,6 +39,8 @@ _EPSILON_BITS = 8
 
 # Assumptions. A LUT6 holds two 2-to-1 multiplexers with one select, or one bit of an adder.
 _MUX_LUTS_PER_BIT = 0.5
+_MUX_INPUTS_PER_LUT = 4
+_LUT_RAM_WORDS, _LUTS_PER_RAM_BIT = 64, 4 / 3  # a RAM64M: four LUTs for three bits, with two ports
 _SUM_WORDS = 2  # a product, and so a tree's adder or a partial sum's port, is two data words wide
 _SHIFT_REGISTER_BITS = 32  # of one LUT
 _LINE_WORDS = 256  # the widest map that a line buffer is built for
@@ -199,6 +201,14 @@ class _Spu:
         bram = _NEURON_BUFFERS.bram * config.nb_kib / _TABLE_2_NB_KIB
         return _usage(bram=bram, watts=_NEURON_BUFFERS.watts * cost * rate)
 
+    def _pe_store_luts(self) -> float:
+        """The RAMs, the multiplexer behind them, and one more input to the multiplier's."""
+        rams = math.ceil(self._parts.pe_store_words / _LUT_RAM_WORDS)
+        if not rams:
+            return 0
+        luts_per_bit = rams * _LUTS_PER_RAM_BIT + math.ceil(rams / _MUX_INPUTS_PER_LUT) + _MUX_LUTS_PER_BIT
+        return self._pes * self._config.bits * luts_per_bit
+
     def _untabled(self) -> dict[str, Usage]:
         config, parts, costs = self._config, self._parts, self._costs
         tree_bits = parts.tree_adders * self._sum_bits
@@ -208,6 +218,9 @@ class _Spu:
         line_luts = parts.line_buffers * self._sum_bits * _LINE_WORDS / _SHIFT_REGISTER_BITS
         tree_watts = _watts(config, parts.tree_adders * costs.add_pj * self._width)
         swap_watts = _watts(config, parts.swap_length * costs.swap_pj)
+        stores = self._pes if parts.pe_store_words else 0
+        store_watts = _watts(config, stores * costs.store_word_pj * self._width)
+        selector_luts = math.ceil(stores / _MUX_INPUTS_PER_LUT) * config.bits
         return {
             "adder trees": _usage(tree_bits, tree_bits, watts=tree_watts),
             "ε swap links": _usage(swap_bits * _MUX_LUTS_PER_BIT, swap_bits, watts=swap_watts),
@@ -216,6 +229,8 @@ class _Spu:
             "line buffers": _usage(line_luts, parts.line_buffers * self._sum_bits),
             # Two halves, each a LUT deep: 64 taps.
             "kernel stores": _usage(parts.kernel_stores * 2 * config.bits),
+            "PE stores": _usage(self._pe_store_luts(), watts=store_watts),
+            "sampler multiplexers": _usage(selector_luts),
             # What lets a GRNG replay its ε, for the next patch or for GC after BW.
             "saved LFSR states": _usage(saved_bits * _MUX_LUTS_PER_BIT, saved_bits),
             "control modes": _times(_CONTROL_MODE, parts.control_modes),

@@ -5,15 +5,14 @@ from itertools import product
 
 import pytest
 
-from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.native.grng import Lfsr
 from support import spu_cycle_model_control
 from support.spu_cycle_model import Grng, SteppedSpu
-from support.spu_cycle_model_trials import KINDS, STAGES, Trial, stepped_counts
+from support.spu_cycle_model_trials import KINDS, STAGES, STEPPED_MAPPINGS, Trial, stepped_counts
 
 SEEDS = {"rc": 4, "mn": 3}
 # With stored ε, swapping MN is MN.
-DESIGNS = [design for design in product(MAPPINGS, (False, True)) if design != ("mn-swap", False)]
+DESIGNS = [design for design in product(STEPPED_MAPPINGS, (False, True)) if design != ("mn-swap", False)]
 
 every_design_and_stage = pytest.mark.parametrize(
     ("name", "reverses", "stage"), [(*design, stage) for design in DESIGNS for stage in STAGES]
@@ -47,6 +46,7 @@ def test_cycles_of_every_tile_are_within_two_percent(name, reverses, stage):
 def test_buffer_words_and_all_other_events_are_equal(name, reverses, stage):
     for layer, spu, work in tiles(name, reverses, stage):
         counted, stepped = work.activity._asdict(), stepped_counts(spu)
+        del counted["partial_sums"]  # the stepped SPU counts them among its words
         op = spu.control.op
         aligned = op.groups == 1 and not any(start % spu.size for start in spu.control.corner)
         if name == "mn-swap" and not aligned:

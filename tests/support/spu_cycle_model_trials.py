@@ -25,6 +25,7 @@ from support.spu_cycle_model_mappings import controller
 from support.spus import work_of
 
 STAGES = ("FW", "BW", "GC")
+STEPPED_MAPPINGS = ("rc", "mn", "mn-swap", "k", "bm")
 KINDS = ("plain", "strided", "dilated", "pointwise", "grouped", "fc", "dense")
 ARITHMETIC = Arithmetic(16, 14, 15, 8, 12, 5000, 17, 6, 12, 0x9E3779B9, decorrelate=False, entropy=False)
 
@@ -231,4 +232,4 @@ def _report(names, trials):
 
 
 if __name__ == "__main__":
-    _report(sys.argv[2:] or MAPPINGS, int(sys.argv[1]) if sys.argv[1:] else 20)
+    _report(sys.argv[2:] or STEPPED_MAPPINGS, int(sys.argv[1]) if sys.argv[1:] else 20)

@@ -1,0 +1,146 @@
+"""RC with a small store in every PE. This design is ours, not the paper's."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from shiftbnn.components.geometry import Convolution, input_cuts, output_cuts
+from shiftbnn.components.mappings.base import Chunk, ConvTile, Moves, Parts, Unrolling, steps_along
+from shiftbnn.components.mappings.rc import RowColumn
+from shiftbnn.components.terms import Stage, ceil_div
+
+# Of one half of a PE's store: a 3×3 kernel from each of 16 GRNGs. The half also has room for a bias.
+CHUNK_WORDS = 144
+_STORE_WORDS = 320  # both halves, in LUT RAMs of 64 words
+# Assumption: RC's modes read several times more words of NB, so they must save a fifth of the cycles.
+_BREAK_EVEN = 0.8
+
+
+def _split(total: int, size: int) -> list[int]:
+    return [min(size, total - start) for start in range(0, total, size)]
+
+
+@dataclass(frozen=True)
+class RowColumnPlus(RowColumn):
+    """In *held mode* each PE has a channel, and one neuron a cycle is broadcast, as in vector mode.
+
+    The PEs take their other operand from their stores, which hold a *chunk* of sampled kernels (in GC, of
+    errors) while every pixel (in GC, every weight) of the tile goes by. So the tile is full whatever the
+    map's size, the kernel and the stride. Layers with few channels keep RC's modes.
+    """
+
+    @property
+    def parts(self) -> Parts:
+        parts = super().parts
+        return parts._replace(
+            pe_store_words=_STORE_WORDS,
+            partial_sum_ports=self.pe_count,
+            control_modes=parts.control_modes + 2,  # the loader, and held mode's own loops
+        )
+
+    def generator_blocks(self, layer: Convolution) -> tuple[int, int, int, int]:
+        return (self.pe_count, 1, 1, 1)
+
+    def rows_at_once(self, layer: Convolution, stage: Stage) -> int:
+        return self.pe_count if layer.dense or self.holds(layer, stage) else 1
+
+    def holds(self, layer: Convolution, stage: Stage) -> bool:
+        return _holds(self.size, layer, stage)
+
+    def unrolling(self, layer: Convolution, stage: Stage) -> Unrolling:
+        if not self.holds(layer, stage):
+            return super().unrolling(layer, stage)
+        if stage == "BW":
+            return Unrolling(inputs=self.pe_count, results=self.pe_count)
+        return Unrolling(outputs=self.pe_count, results=self.pe_count)
+
+    def moves(self, tile: ConvTile) -> Moves:
+        if not self.holds(tile.layer, tile.stage):
+            return super().moves(tile)
+        errors = tile.groups * tile.outputs * tile.pixels if tile.stage == "GC" else 0
+        return Moves(self.multiply_cycles(tile) + errors)
+
+    def stores_kernels(self, layer: Convolution, stage: Stage) -> bool:
+        return not self.holds(layer, stage) and super().stores_kernels(layer, stage)
+
+    def spills_sums(self, layer: Convolution, stage: Stage) -> bool:
+        if not self.holds(layer, stage):
+            return super().spills_sums(layer, stage)
+        if stage == "GC":
+            return layer.result.height * layer.result.width > CHUNK_WORDS
+        return self._stays(layer, stage, layer.outputs, layer.inputs) > 1
+
+    def sum_visits(self, tile: ConvTile) -> int:
+        if not self.holds(tile.layer, tile.stage):
+            return super().sum_visits(tile)
+        stays = self._stays(tile.layer, tile.stage, tile.outputs, tile.inputs)
+        return tile.result_channels * tile.patches(summed=True) * stays
+
+    def startup_cycles(self, layer: Convolution, stage: Stage) -> int:
+        return _first_load_cycles(self.pe_count, layer, stage) if self.holds(layer, stage) else 0
+
+    def chunks(self, tile: ConvTile) -> list[list[Chunk]]:
+        blocks = {"FW": self._forward_block, "BW": self._backward_block, "GC": self._gradient_block}
+        # With stored ε, BW has no GRNG's order to keep, so all the tile's outputs are one block.
+        rows = tile.outputs if tile.stage == "BW" and not self.reverses else self.pe_count
+        return [blocks[tile.stage](tile, outputs) for outputs in _split(tile.outputs, rows)]
+
+    def _forward_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
+        """Every sampler fills its own PE's store."""
+        area, sizes = tile.layer.kernel_area, _split(tile.inputs, _kernels_per_chunk(tile.layer))
+        return [
+            Chunk(inputs * area, inputs * area * tile.pixels, ends_sums=number == len(sizes))
+            for number, inputs in enumerate(sizes, 1)
+        ]
+
+    def _backward_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
+        """A GRNG's kernels belong to different PEs, so they cross the broadcast bus one weight a cycle."""
+        area, sizes = tile.layer.kernel_area, _split(outputs, _kernels_per_chunk(tile.layer))
+        steps = steps_along(tile.rows) * steps_along(tile.columns)
+        return [
+            Chunk(kernels * inputs * area, kernels * steps, ends_sums=number == len(sizes))
+            for inputs in _split(tile.inputs, self.pe_count)
+            for number, kernels in enumerate(sizes, 1)
+        ]
+
+    def _gradient_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
+        """The errors cross the broadcast bus one a cycle."""
+        weights, sizes = tile.inputs * tile.layer.kernel_area, _split(tile.pixels, CHUNK_WORDS)
+        return [
+            Chunk(outputs * pixels, weights * pixels, ends_sums=number == len(sizes))
+            for number, pixels in enumerate(sizes, 1)
+        ]
+
+    def _stays(self, layer: Convolution, stage: Stage, outputs: int, inputs: int) -> int:
+        """Of one result of FW or BW in its accumulator: one for each chunk that adds to it."""
+        if stage == "FW":
+            return ceil_div(inputs, _kernels_per_chunk(layer))
+        blocks = _split(outputs, self.pe_count if self.reverses else outputs)
+        return sum(ceil_div(block, _kernels_per_chunk(layer)) for block in blocks)
+
+
+def _kernels_per_chunk(layer: Convolution) -> int:
+    return CHUNK_WORDS // layer.kernel_area
+
+
+def _first_load_cycles(pe_count: int, layer: Convolution, stage: Stage) -> int:
+    if stage == "GC":
+        return min(pe_count, layer.outputs) * min(CHUNK_WORDS, layer.result.height * layer.result.width)
+    if stage == "FW":
+        return min(_kernels_per_chunk(layer), layer.inputs) * layer.kernel_area
+    kernels = min(_kernels_per_chunk(layer), layer.outputs, pe_count)
+    return kernels * min(pe_count, layer.inputs) * layer.kernel_area
+
+
+@lru_cache(maxsize=4096)
+def _holds(size: int, layer: Convolution, stage: Stage) -> bool:
+    """Compares the two modes on the whole layer, so the choice depends on neither buffers nor ε's policy."""
+    if layer.dense or layer.kernel_area > CHUNK_WORDS:
+        return False
+    source, result, cuts = layer.source, layer.result, input_cuts if stage == "BW" else output_cuts
+    (rows,) = cuts(layer.rows, source.height, result.height, max(source.height, result.height))
+    (columns,) = cuts(layer.columns, source.width, result.width, max(source.width, result.width))
+    whole = ConvTile(layer, stage, 1, layer.outputs, layer.inputs, rows.phases, columns.phases)
+    channels = layer.inputs if stage == "BW" else layer.outputs
+    multiplying = whole.products // channels * ceil_div(channels, size * size)
+    loading = {"FW": 0, "BW": whole.kernels * layer.kernel_area, "GC": layer.outputs * whole.pixels}[stage]
+    return RowColumn(size, reverses=False).multiply_cycles(whole) >= _BREAK_EVEN * max(multiplying, loading)
