@@ -63,8 +63,9 @@ class Activity(NamedTuple):
         return Activity(*(events * count for events in self))
 
     def for_lanes(self, count: int) -> "Activity":
-        """From one lane's. Lanes that run side by side share each word of the WPB."""
-        return self.times(count)._replace(wpb_words=self.wpb_words)
+        """From one lane's. Lanes side by side share each word of the WPB, and sum their gradients."""
+        shared = {"wpb_words": self.wpb_words, "gradient_sums": self.gradient_sums * (count - 1)}
+        return self.times(count)._replace(**shared)
 
 
 class Work(NamedTuple):

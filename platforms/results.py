@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from shiftbnn.components.terms import Stage
-from shiftbnn.platforms.costs.energy import Energy
+from shiftbnn.platforms.costs.energy import DRAM_STANDBY_COSTS, Energy, summed
 from shiftbnn.version import VERSION
 
 JSON_FORMAT = 1
@@ -50,6 +50,13 @@ class LayerResult:
     pe_count: int  # of all SPUs
     dram_bytes: ByKind
     energy_joules: Energy
+    # The same energy, by the key of the setting that prices it.
+    joules_by_cost: dict[str, float] = field(default_factory=dict, repr=False, hash=False)
+
+    @property
+    def dram_standby_joules(self) -> float:
+        """The part of the DRAM's energy that follows time, not traffic. Refresh belongs to it."""
+        return sum(self.joules_by_cost.get(cost, 0.0) for cost in DRAM_STANDBY_COSTS)
 
     @property
     def cycles(self) -> int:
@@ -66,8 +73,10 @@ class LayerResult:
         return max(stalls, key=stalls.__getitem__) if self.stall_cycles.total else None
 
     def __add__(self, other: "LayerResult") -> "LayerResult":
-        summed = ("tiles", "compute_cycles", "stall_cycles", "macs", "dram_bytes", "energy_joules")
-        return replace(self, **{name: getattr(self, name) + getattr(other, name) for name in summed})
+        added = ("tiles", "compute_cycles", "stall_cycles", "macs", "dram_bytes", "energy_joules")
+        sums = {name: getattr(self, name) + getattr(other, name) for name in added}
+        by_cost = summed([*self.joules_by_cost.items(), *other.joules_by_cost.items()])
+        return replace(self, **sums, joules_by_cost=by_cost)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -84,6 +93,7 @@ class LayerResult:
             "pe_utilisation": self.pe_utilisation,
             "dram_bytes": _with_total(self.dram_bytes),
             "energy_joules": _with_total(self.energy_joules),
+            "dram_standby_joules": self.dram_standby_joules,
         }
 
 
@@ -133,6 +143,14 @@ class RunResult:
         return sum((layer.energy_joules for layer in self.layers), Energy())
 
     @property
+    def joules_by_cost(self) -> dict[str, float]:
+        return summed(each for layer in self.layers for each in layer.joules_by_cost.items())
+
+    @property
+    def dram_standby_joules(self) -> float:
+        return sum(layer.dram_standby_joules for layer in self.layers)
+
+    @property
     def gops_per_watt(self) -> float:
         return self.energy_joules.gops_per_watt(self.macs)
 
@@ -155,6 +173,7 @@ class RunResult:
             "dram_bytes": _with_total(self.dram_bytes),
             "footprint_bytes": _with_total(self.footprint_bytes),
             "energy_joules": _with_total(self.energy_joules),
+            "dram_standby_joules": self.dram_standby_joules,
             "gops_per_watt": self.gops_per_watt,
             "energy_delay_joule_seconds": self.energy_delay_joule_seconds,
             "layers": [layer.to_json() for layer in self.layers],

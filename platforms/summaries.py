@@ -27,6 +27,7 @@ def layer_record(unit: str, report: VisitReport, account: Account, row: LayerRes
         "pe_utilisation": row.pe_utilisation,
         "dram_bytes": dict(account.dram_bytes),
         "energy_joules": dict(vars(row.energy_joules)),
+        "dram_standby_joules": row.dram_standby_joules,
     }
 
 

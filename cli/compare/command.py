@@ -13,16 +13,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="P,Q,...",
         help="names or .toml files; ratios are to the last (default mn-acc,mnshift-acc,rc-acc,shift-bnn)",
     )
+    parser.add_argument(
+        "--bounds",
+        action="store_true",
+        help="show how far the uncertain unit costs can move each energy ratio",
+    )
     options.add_functional(parser)
     options.add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from shiftbnn.cli.compare.view import print_comparison
+    from shiftbnn.cli.compare.view import print_bounds, print_comparison
     from shiftbnn.cli.run import view as run_view
-    from shiftbnn.cli.terminal import print_json, stdout_console
+    from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.platforms.catalog import MAIN_PLATFORMS, configure
+    from shiftbnn.platforms.costs.ranges import RANGES
     from shiftbnn.platforms.results import JSON_FORMAT
+    from shiftbnn.studies.bounds import energy_bounds
     from shiftbnn.studies.simulate import simulate
 
     settings = options.settings_from(args)
@@ -43,7 +50,18 @@ def run(args: argparse.Namespace) -> None:
             for config in configs
         ]
     run_view.warn_of_generated_input(args)
+    if unequal := [cost for cost in RANGES if len({result.config[cost] for result in results}) > 1]:
+        # A platform file spells out the unit costs of the release that wrote it.
+        warn(
+            f"the platforms have different unit costs, which moves their energy ratios: {', '.join(unequal)}"
+        )
     if args.json:
-        print_json({"format": JSON_FORMAT, "runs": [result.to_json() for result in results]})
+        report = {"format": JSON_FORMAT, "runs": [result.to_json() for result in results]}
+        if args.bounds:
+            report["bounds"] = [bound.to_json() for bound in energy_bounds(results)]
+            report["cost_ranges"] = {cost: each._asdict() for cost, each in RANGES.items()}
+        print_json(report)
     else:
         print_comparison(stdout_console(), results, args.set)
+        if args.bounds:
+            print_bounds(stdout_console(), results, energy_bounds(results))

@@ -105,8 +105,7 @@ def print_run(console: Console, result: RunResult, changes: Sequence[str]) -> No
     console.print(Text("waited for: the data that the SPUs idled for most, and idle time's share", "dim"))
 
     energy = result.energy_joules
-    parts = sorted(((joules, name) for name, joules in vars(energy).items() if joules), reverse=True)
-    shares = ", ".join(f"{_part_label(name)} {joules / energy.total:.0%}" for joules, name in parts)
+    shares = _energy_shares(result)
     work = f"{result.cycles:,} cycles, {si_count(result.macs)} MACs, PE use {result.pe_utilisation:.0%}"
     lines = {
         "Time": f"{si_seconds(result.seconds)}: {work}",
@@ -130,6 +129,19 @@ def print_run(console: Console, result: RunResult, changes: Sequence[str]) -> No
     print_left_out(console, result.left_out)
 
 
+def _energy_shares(result: RunResult) -> str:
+    energy, standby = result.energy_joules, result.dram_standby_joules
+    parts = vars(energy) | {"dram": energy.dram - standby, "DRAM standby": standby}
+    ordered = sorted(((joules, name) for name, joules in parts.items() if joules), reverse=True)
+    return ", ".join(f"{_part_label(name)} {joules / energy.total:.0%}" for joules, name in ordered)
+
+
 def _part_label(name: str) -> str:
-    spelled = {"dram": "DRAM", "pe_tiles": "PEs", "grngs": "GRNGs", "neuron_buffers": "NB", "wpb": "WPB"}
+    spelled = {
+        "dram": "DRAM traffic",
+        "pe_tiles": "PEs",
+        "grngs": "GRNGs",
+        "neuron_buffers": "NB",
+        "wpb": "WPB",
+    }
     return spelled.get(name, name.replace("_", " "))

@@ -66,13 +66,16 @@ class RowColumnPlus(RowColumn):
         if not self.holds(layer, stage):
             return super().spills_sums(layer, stage)
         if stage == "GC":
-            return layer.result.height * layer.result.width > CHUNK_WORDS
+            return len(_pixel_chunks(layer.result.height, layer.result.width)) > 1
         return self._stays(layer, stage, layer.outputs, layer.inputs) > 1
 
     def sum_visits(self, tile: ConvTile) -> int:
-        if not self.holds(tile.layer, tile.stage):
+        if self.holds(tile.layer, tile.stage):
+            stays = self._stays(tile.layer, tile.stage, tile.outputs, tile.inputs)
+        elif self.spills_sums(tile.layer, tile.stage) and not self.stores_kernels(tile.layer, tile.stage):
+            stays = ceil_div(tile.outputs, self.pe_count)  # a patch takes a kernel from each GRNG in turn
+        else:
             return super().sum_visits(tile)
-        stays = self._stays(tile.layer, tile.stage, tile.outputs, tile.inputs)
         return tile.result_channels * tile.patches(summed=True) * stays
 
     def startup_cycles(self, layer: Convolution, stage: Stage) -> int:
@@ -104,7 +107,8 @@ class RowColumnPlus(RowColumn):
 
     def _gradient_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
         """The errors cross the broadcast bus one a cycle."""
-        weights, sizes = tile.inputs * tile.layer.kernel_area, _split(tile.pixels, CHUNK_WORDS)
+        ((height, _),), ((width, _),) = tile.rows, tile.columns
+        weights, sizes = tile.inputs * tile.layer.kernel_area, _pixel_chunks(height, width)
         return [
             Chunk(outputs * pixels, weights * pixels, ends_sums=number == len(sizes))
             for number, pixels in enumerate(sizes, 1)
@@ -120,6 +124,12 @@ class RowColumnPlus(RowColumn):
 
 def _kernels_per_chunk(layer: Convolution) -> int:
     return CHUNK_WORDS // layer.kernel_area
+
+
+def _pixel_chunks(height: int, width: int) -> list[int]:
+    """GC's chunks are rectangles."""
+    columns = min(width, CHUNK_WORDS)
+    return [rows * each for rows in _split(height, CHUNK_WORDS // columns) for each in _split(width, columns)]
 
 
 def _first_load_cycles(pe_count: int, layer: Convolution, stage: Stage) -> int:

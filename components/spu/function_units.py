@@ -91,4 +91,5 @@ class Updater:
 
     @staticmethod
     def activity(task: ConvolutionTask, weights: int) -> Activity:
-        return Activity(wpb_words=weights * _parameter_words(task))
+        words = weights * _parameter_words(task)
+        return Activity(wpb_words=words, gradient_sums=words)

@@ -128,10 +128,13 @@ class Spu(Module):
         )
 
     def _elementwise(self, task: ElementwiseTask, lanes: Lanes) -> Work:
-        cycles = self._pe_tile.elementwise_cycles(task.pe_operations * lanes.per_spu)
+        cycles = self._pe_tile.elementwise_cycles((task.pe_operations + task.multiplications) * lanes.per_spu)
         cycles += task.function_unit_operations * lanes.per_spu
         activity = Activity(
-            alu_operations=task.pe_operations, updates=task.function_unit_operations, nb_words=task.nb_words
+            products=task.multiplications,
+            alu_operations=task.pe_operations,
+            updates=task.function_unit_operations,
+            nb_words=task.nb_words,
         )
         return Work(cycles, activity)
 

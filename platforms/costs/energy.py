@@ -1,56 +1,62 @@
-"""Energy: counted activity times unit costs, plus static power times time."""
+"""The unit costs of energy, and the parts that a run's energy is reported in."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
-from shiftbnn.components.controller.ledger import Account
-from shiftbnn.components.ddr3.spec import BURST_BYTES, Ddr3Activity, Ddr3Spec
-from shiftbnn.platforms.config.settings import setting
+from shiftbnn.components.setting import setting
 
-# The paper's Table 2 gives each block's average power in one SPU of Shift-BNN, at 200 MHz and 16 bits.
-_PJ_PER_CYCLE_AND_WATT = 5000
-_TABLE_2_PES = 16
-# Its NB words per cycle on 3×3 kernels, where most cycles go. For one kernel and one full patch, FW reads
-# 48 words in 9 cycles, BW 48 and 32 partial sums in 9, and GC about 64 in 16.
-_TABLE_2_NB_WORDS = (48 + 80 + 64) / (9 + 9 + 16)
-_WORD_PJ = round(0.112 * _PJ_PER_CYCLE_AND_WATT / _TABLE_2_NB_WORDS, 1)
+# The paper's Table 2: each block's average power in one SPU, and the setting that is calibrated on it.
+TABLE_2_WATTS = {
+    "pe_tiles": ("mac_pj", 0.076),
+    "shift_arrays": ("shift_array_pj", 0.016),
+    "function_units": ("function_unit_pj", 0.008),
+    "grngs": ("grng_pj", 0.005),
+    "neuron_buffers": ("nb_word_pj", 0.112),
+}
+# The run that must give those powers back, on shift-bnn with every default. The paper names none.
+REFERENCE_NETWORK = "b-vgg"
+# What the DRAM uses whether or not any data moves.
+DRAM_STANDBY_COSTS = ("dram.refresh_pj", "dram.active_standby_pj", "dram.precharge_standby_pj")
+
+# Written by `python benchmarks/calibration.py --write`.
+_CALIBRATED_PJ = (30.6, 5.08, 59.9, 36.7, 73.7)
+_MAC_PJ, _MOVE_PJ, _FUNCTION_UNIT_PJ, _GRNG_PJ, _WORD_PJ = _CALIBRATED_PJ
+_ADD_PJ = _MAC_PJ / 10
+_PINS = "I/O and termination, from DRAMPower's per-pin figures"
 
 
-def _cost(default: float, unit: str, source: str) -> float:
-    return setting(default, unit, source, within=(0, 1e9))
+def _cost(default: float, source: str, unit: str = "pJ") -> float:
+    return setting(round(default, 2), unit, source, within=(0, 1e9))
+
+
+def _table_2(part: str) -> str:
+    return f"paper, Table 2: {TABLE_2_WATTS[part][1]} W over a step of B-VGG"
 
 
 @dataclass(frozen=True)
 class EnergyCosts:
     """On-chip costs are those of 16-bit data."""
 
-    mac_pj: float = _cost(
-        0.076 * _PJ_PER_CYCLE_AND_WATT / _TABLE_2_PES,
-        "pJ",
-        "paper, Table 2: PE tile 0.076 W, 16 MACs a cycle",
+    mac_pj: float = _cost(_MAC_PJ, _table_2("pe_tiles"))
+    add_pj: float = _cost(_ADD_PJ, "assumption: an add or compare is a tenth of a MAC")
+    shift_array_pj: float = _cost(_MOVE_PJ, _table_2("shift_arrays") + "; per unit that moves")
+    function_unit_pj: float = _cost(_FUNCTION_UNIT_PJ, _table_2("function_units") + "; per sample or update")
+    grng_pj: float = _cost(_GRNG_PJ, _table_2("grngs") + "; per shift")
+    swap_pj: float = _cost(_MOVE_PJ, "assumption: an ε travels one PE pitch for one shift-unit move")
+    gradient_sum_pj: float = _cost(
+        2 * (_ADD_PJ + _MOVE_PJ), "assumption: two words move to the next SPU, and are added there"
     )
-    add_pj: float = _cost(2.4, "pJ", "assumption: an add or compare is a tenth of a MAC")
-    shift_array_pj: float = _cost(
-        0.016 * _PJ_PER_CYCLE_AND_WATT / _TABLE_2_PES,
-        "pJ",
-        "paper, Table 2: 0.016 W; per unit and moving cycle",
+    store_word_pj: float = _cost(_MAC_PJ, "assumption: a word of a PE's store costs as much as a MAC")
+    select_pj: float = _cost(
+        4 * _MOVE_PJ, "assumption: a 16:1 multiplexer and its wire are 4 shift-unit moves"
     )
-    function_unit_pj: float = _cost(
-        0.008 * _PJ_PER_CYCLE_AND_WATT, "pJ", "paper, Table 2: 0.008 W, one sample or update a cycle"
-    )
-    grng_pj: float = _cost(0.005 * _PJ_PER_CYCLE_AND_WATT, "pJ", "paper, Table 2: 0.005 W, one shift a cycle")
-    swap_pj: float = _cost(5.0, "pJ", "assumption: an ε travels one PE pitch for one shift-unit move")
-    store_word_pj: float = _cost(23.75, "pJ", "assumption: a word of a PE's store costs as much as a MAC")
-    select_pj: float = _cost(20.0, "pJ", "assumption: a 16:1 multiplexer and its wire are 4 shift-unit moves")
-    nb_word_pj: float = _cost(_WORD_PJ, "pJ", "paper, Table 2: 0.112 W, at 5.6 words a cycle on 3×3 kernels")
-    wpb_word_pj: float = _cost(_WORD_PJ, "pJ", "assumption: the same block RAM as NB")
-    dram_read_pj_per_bit: float = _cost(
-        3.2, "pJ/bit", "I/O and termination, from DRAMPower's per-pin figures"
-    )
-    dram_write_pj_per_bit: float = _cost(
-        16.6, "pJ/bit", "I/O and termination, from DRAMPower's per-pin figures"
-    )
-    static_watts: float = _cost(1.0, "W", "assumption: leakage and clock tree, per FPGA's worth of logic")
-    channel_watts: float = _cost(0.5, "W", "assumption: the memory interface, per DDR3 channel")
+    nb_word_pj: float = _cost(_WORD_PJ, _table_2("neuron_buffers"))
+    wpb_word_pj: float = _cost(_WORD_PJ, "assumption: the same block RAM as NB")
+    dram_read_pj_per_bit: float = _cost(3.2, _PINS, "pJ/bit")
+    dram_write_pj_per_bit: float = _cost(16.6, _PINS, "pJ/bit")
+    static_watts: float = _cost(1.0, "assumption: leakage and clock tree, per FPGA's worth of logic", "W")
+    channel_watts: float = _cost(0.5, "assumption: the memory interface, per DDR3 channel", "W")
 
 
 @dataclass(frozen=True)
@@ -79,49 +85,9 @@ class Energy:
         return Energy(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
 
-def dram_pj(activity: Ddr3Activity, spec: Ddr3Spec, costs: EnergyCosts) -> float:
-    """Whole bursts cross the pins, however little of one was asked for."""
-    pins = (
-        activity.read_bursts * costs.dram_read_pj_per_bit
-        + activity.write_bursts * costs.dram_write_pj_per_bit
-    )
-    return sum(activity.core_energy_pj(spec).values()) + pins * BURST_BYTES * 8
-
-
-def energy_of(
-    account: Account,
-    costs: EnergyCosts,
-    *,
-    bits: int,
-    pe_count: int,
-    seconds: float,
-    channels: int,
-    devices: float,
-    dram: float,
-) -> Energy:
-    """`dram` is the account's share of `dram_pj`. `devices` is how many FPGAs the design fills, 1 or more.
-
-    Assumption: a multiplier's energy grows with the square of the data's width, and all else in proportion.
-    """
-    events, moved, width = account.activity, account.dram_bytes, bits / 16
-    # What the DMA engine moves also goes into, or comes out of, a buffer.
-    nb_words = events.nb_words + (moved["features"] + moved["epsilon"]) * 8 / bits
-    wpb_words = events.wpb_words + (moved["parameters"] + moved["gradients"]) * 8 / bits
-    picojoules = Energy(
-        dram=dram,
-        pe_tiles=events.products * costs.mac_pj * width**2
-        + (
-            events.alu_operations * costs.add_pj
-            + events.store_words * costs.store_word_pj
-            + events.selections * costs.select_pj
-        )
-        * width,
-        adder_trees=events.tree_additions * costs.add_pj * width,
-        shift_arrays=events.shift_cycles * pe_count * costs.shift_array_pj * width,
-        function_units=(events.samples + events.updates) * costs.function_unit_pj * width,
-        grngs=events.grng_shifts * costs.grng_pj + events.epsilon_swaps * costs.swap_pj,
-        neuron_buffers=nb_words * costs.nb_word_pj * width,
-        wpb=wpb_words * costs.wpb_word_pj * width,
-        static=(devices * costs.static_watts + channels * costs.channel_watts) * seconds * 1e12,
-    )
-    return Energy(*(part / 1e12 for part in vars(picojoules).values()))
+def summed(amounts: Iterable[tuple[str, float]]) -> dict[str, float]:
+    """Adds up the joules that have one name."""
+    sums: defaultdict[str, float] = defaultdict(float)
+    for name, joules in amounts:
+        sums[name] += joules
+    return dict(sums)

@@ -1,5 +1,7 @@
 """Prices the controller's books in energy, and publishes them as results and trace records."""
 
+from collections.abc import Sequence
+
 from shiftbnn.components.controller.controller import Controller, JobReport, VisitReport
 from shiftbnn.components.controller.ledger import Account
 from shiftbnn.components.ddr3.dram import Dram
@@ -7,7 +9,15 @@ from shiftbnn.components.ddr3.memory import Ddr3
 from shiftbnn.components.ddr3.spec import Ddr3Activity
 from shiftbnn.components.terms import activation_name
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.costs.energy import Energy, dram_pj, energy_of
+from shiftbnn.platforms.costs.energy import DRAM_STANDBY_COSTS
+from shiftbnn.platforms.costs.pricing import (
+    Charge,
+    by_cost,
+    by_part,
+    chip_charges,
+    dram_charges,
+    static_charges,
+)
 from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.platforms.results import ByKind, LayerResult
 from shiftbnn.platforms.summaries import layer_record, step_record
@@ -21,15 +31,29 @@ class _DramGauge:
         self._dram, self._config = dram, config
         self._activity, self._own_pj = Ddr3Activity(), 0.0
 
-    def pj_since_last_reading(self) -> float:
+    def since_last_reading(self) -> list[Charge]:
         if self._dram is None:
-            return 0.0
+            return []
         earlier_pj, self._own_pj = self._own_pj, self._dram.energy_pj()
-        used_pj = self._own_pj - earlier_pj
+        # No setting prices a DRAM that prices itself.
+        charges = [Charge("dram", "dram", (self._own_pj - earlier_pj) / 1e12)] if self._own_pj else []
         if isinstance(self._dram, Ddr3):
             earlier, self._activity = self._activity, self._dram.activity()
-            used_pj += dram_pj(self._activity - earlier, self._config.dram, self._config.energy)
-        return used_pj
+            charges += dram_charges(self._activity - earlier, self._config)
+        return charges
+
+
+def _share_of_dram(charges: list[Charge], account: Account, accounts: Sequence[Account]) -> list[Charge]:
+    """Interleaved stages share the traffic's energy by their bytes, and the standby by their cycles."""
+    if len(accounts) == 1:
+        return charges
+    cycles = account.cycles / max(1, sum(each.cycles for each in accounts))
+    all_bytes = sum(sum(each.dram_bytes.values()) for each in accounts)
+    traffic = sum(account.dram_bytes.values()) / all_bytes if all_bytes else cycles
+    return [
+        Charge(part, cost, joules * (cycles if cost in DRAM_STANDBY_COSTS else traffic))
+        for part, cost, joules in charges
+    ]
 
 
 class Meter:
@@ -54,15 +78,17 @@ class Meter:
 
     def _start_job(self) -> None:
         self.report, self._rows = None, {}
-        self._dram_gauge.pj_since_last_reading()  # what it used between jobs is no layer's
+        self._dram_gauge.since_last_reading()  # what it used between jobs is no layer's
 
     def _add_visit(self, report: VisitReport) -> None:
-        visit_dram_pj = self._dram_gauge.pj_since_last_reading()
-        visit_bytes = sum(sum(account.dram_bytes.values()) for account in report.accounts)
+        config, dram = self._config, self._dram_gauge.since_last_reading()
         for account in report.accounts:
-            # Where BW and GC are interleaved, they share the DRAM's energy by their bytes.
-            its_dram_pj = visit_dram_pj * sum(account.dram_bytes.values()) / max(1, visit_bytes)
-            row = self._row(report, account, self._energy(account, report.job.bits, its_dram_pj))
+            charges = [
+                *_share_of_dram(dram, account, report.accounts),
+                *chip_charges(account, config, report.job.bits),
+                *static_charges(account.cycles, config, devices=self._devices, channels=self._channels),
+            ]
+            row = self._row(account, charges)
             # A layer is visited once in each round, and its row adds them up.
             key = (row.name, row.kind, row.stage)
             self._rows[key] = self._rows[key] + row if key in self._rows else row
@@ -73,23 +99,10 @@ class Meter:
         self.report = report
         self._hooks.emit_summary(step_record(self._unit, report))
 
-    def _energy(self, account: Account, bits: int, its_dram_pj: float) -> Energy:
-        config = self._config
-        return energy_of(
-            account,
-            config.energy,
-            bits=bits,
-            pe_count=config.tile_size**2,
-            seconds=account.cycles * config.period_ps / 1e12,
-            channels=self._channels,
-            devices=self._devices,
-            dram=its_dram_pj,
-        )
-
-    def _row(self, report: VisitReport, account: Account, energy: Energy) -> LayerResult:
-        layer = report.visit.layer
+    def _row(self, account: Account, charges: list[Charge]) -> LayerResult:
+        layer = account.layer
         return LayerResult(
-            name=report.visit.name,
+            name=account.name,
             kind=layer.kind.value if layer else "loss",
             stage=account.stage,
             activation=activation_name(layer.activation) if layer else "",
@@ -99,5 +112,6 @@ class Meter:
             macs=account.macs,
             pe_count=self._config.spu_count * self._config.tile_size**2,
             dram_bytes=ByKind(*account.dram_bytes.values()),
-            energy_joules=energy,
+            energy_joules=by_part(charges),
+            joules_by_cost=by_cost(charges),
         )

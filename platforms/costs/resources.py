@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.costs.energy import EnergyCosts
+from shiftbnn.platforms.costs.energy import TABLE_2_WATTS, EnergyCosts
 
 # The board's XC7VX690T.
 VC709 = {"lut": 433_200, "ff": 866_400, "dsp": 3_600, "bram": 1_470}
@@ -21,7 +21,7 @@ class Usage(NamedTuple):
     ff: int = 0
     dsp: int = 0
     bram: int = 0  # BRAM36
-    watts: float = 0.0  # on average, in a convolution that fills the tile
+    watts: float = 0.0  # on average, in a network of convolutions
 
 
 # Paper, Table 2.
@@ -125,6 +125,10 @@ def _shared_components(config: Config) -> Iterator[Component]:
     words = hardware.mapping.parts.busy_generators * (1 + hardware.epsilon.bayesian)
     watts = _watts(config, words * costs.wpb_word_pj * config.bits / _TABLE_2_BITS)
     yield Component("WPB", _ASSUMED, _usage(bram=config.wpb_kib / _BRAM_KIB, watts=watts))
+    # For each function unit, a tree over the SPUs for Δμ, and another for Δσ.
+    adders = (config.spu_count - 1) * hardware.mapping.pe_count * (1 + hardware.epsilon.bayesian)
+    sum_bits = adders * _SUM_WORDS * config.bits
+    yield Component("gradient sums", _ASSUMED, _usage(sum_bits, sum_bits))
     yield Component("controller and DMA", _ASSUMED, _CONTROLLER)
     interface = _MEMORY_INTERFACE._replace(watts=costs.channel_watts)
     yield Component("DDR3 interfaces", _ASSUMED, _times(interface, channels))
@@ -135,7 +139,7 @@ class _Spu:
     """The components of one SPU.
 
     Assumption: logic grows with the number of units and the data's width, multipliers with the width's square
-    but never below one DSP, and power is the energy model's unit cost times the events of one cycle.
+    but never below one DSP, and power with the events of one cycle.
     """
 
     def __init__(self, config: Config) -> None:
@@ -160,29 +164,37 @@ class _Spu:
         unchanged = all(math.isclose(*pair) for pair in zip(listed, usage, strict=True))
         return Component(name, _TABLE_2 if unchanged else _SCALED, usage)
 
-    def _scaled(self, listed: Usage, units: float, pj_per_cycle: float, less_luts: float = 0) -> Usage:
+    def _average_watts(self, part: str, activity: float) -> float:
+        """Table 2's, for `activity` times as many events a cycle, at this design's unit cost and clock."""
+        cost, listed_watts = TABLE_2_WATTS[part]
+        price: float = getattr(self._costs, cost) / getattr(EnergyCosts(), cost)
+        return listed_watts * activity * price * self._config.clock_mhz / _TABLE_2_MHZ
+
+    def _scaled(self, listed: Usage, units: float, watts: float, less_luts: float = 0) -> Usage:
         share = units / _TABLE_2_PES
         return _usage(
             listed.lut * share * self._width - less_luts,
             listed.ff * share * self._width,
             listed.dsp * share * max(1, self._width**2),
-            watts=_watts(self._config, pj_per_cycle),
+            watts=watts,
         )
 
     def _pe_tile(self) -> Usage:
         # In Table 2 every PE has the second accumulation mode's multiplexer.
         lacking = (self._pes - self._parts.partial_sum_ports) * self._sum_bits * _MUX_LUTS_PER_BIT
-        return self._scaled(_PE_TILE, self._pes, self._pes * self._costs.mac_pj * self._width**2, lacking)
+        watts = self._average_watts("pe_tiles", self._pes / _TABLE_2_PES * self._width**2)
+        return self._scaled(_PE_TILE, self._pes, watts, lacking)
 
     def _shift_array(self) -> Usage:
         units = self._parts.shift_units
-        return self._scaled(_SHIFT_ARRAY, units, units * self._costs.shift_array_pj * self._width)
+        watts = self._average_watts("shift_arrays", units / _TABLE_2_PES * self._width)
+        return self._scaled(_SHIFT_ARRAY, units, watts)
 
     def _function_units(self) -> Usage:
         # A plain network needs the updater but no sampler: half a unit.
         share = 1 if self._policy.bayesian else 0.5
-        pj = self._parts.busy_generators * share * self._costs.function_unit_pj * self._width
-        return self._scaled(_FUNCTION_UNITS, self._pes * share, pj)
+        watts = self._average_watts("function_units", self._parts.busy_generators * share * self._width)
+        return self._scaled(_FUNCTION_UNITS, self._pes * share, watts)
 
     def _generators(self) -> Usage:
         # Shifting either way takes a multiplexer before each bit: 128 of a GRNG's 142 LUTs in Table 2.
@@ -190,16 +202,15 @@ class _Spu:
         return _usage(
             self._pes * (_GRNGS.lut / _TABLE_2_PES - one_way),
             self._pes * _GRNG_BITS,
-            watts=_watts(self._config, self._parts.busy_generators * self._costs.grng_pj),
+            watts=self._average_watts("grngs", self._parts.busy_generators),
         )
 
     def _neuron_buffers(self) -> Usage:
         """A bank serves a row of PEs, so power follows the tile's side and not the capacity."""
         config = self._config
-        cost = self._costs.nb_word_pj / EnergyCosts().nb_word_pj * self._width
-        rate = config.tile_size / _TABLE_2_SIZE * config.clock_mhz / _TABLE_2_MHZ
+        watts = self._average_watts("neuron_buffers", config.tile_size / _TABLE_2_SIZE * self._width)
         bram = _NEURON_BUFFERS.bram * config.nb_kib / _TABLE_2_NB_KIB
-        return _usage(bram=bram, watts=_NEURON_BUFFERS.watts * cost * rate)
+        return _usage(bram=bram, watts=watts)
 
     def _pe_store_luts(self) -> float:
         """The RAMs, the multiplexer behind them, and one more input to the multiplier's."""

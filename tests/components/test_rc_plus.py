@@ -50,7 +50,7 @@ def test_bw_is_paced_by_the_pes_on_a_large_map_and_by_the_loader_on_a_small_one(
 
 
 def test_gc_takes_a_large_map_in_chunks():
-    assert end_cycle("GC", 16, 4, 13) == 16 * 144 + 169 * (4 * 9 + 1) + 1
+    assert end_cycle("GC", 16, 4, 13) == 16 * 11 * 13 + 169 * (4 * 9 + 1) + 1
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ def test_buffer_words_and_all_other_events_are_equal(name, reverses, stage):
     for layer, spu, work in tiles(name, reverses, stage):
         counted, stepped = work.activity._asdict(), stepped_counts(spu)
         del counted["partial_sums"]  # the stepped SPU counts them among its words
+        del counted["gradient_sums"]  # they lie between SPUs
         op = spu.control.op
         aligned = op.groups == 1 and not any(start % spu.size for start in spu.control.corner)
         if name == "mn-swap" and not aligned:

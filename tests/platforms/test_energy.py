@@ -1,6 +1,6 @@
 import pytest
 
-from shiftbnn import NetworkBuilder, configure, simulate
+from shiftbnn import configure, simulate
 
 COSTS = [
     key
@@ -37,20 +37,22 @@ def test_the_pins_carry_whole_bursts():
     assert 1 <= (read + written) / (result.dram_bytes.total * 8e-12) < 1.05
 
 
-def test_a_busy_spu_draws_about_what_the_papers_table_2_says():
-    """The unit costs come from that table, so this checks the activity counts that they multiply."""
-    net = NetworkBuilder("three-by-three")
-    x = net.conv(net.input(1, 16, 16), 64, 1)
-    net.fc(net.global_pool(net.conv(x, 64, 3, padding=1, name="busy")), 2)
-    rows = [layer for layer in simulate(net.build()).layers if layer.name == "busy"]
-    spu_seconds = 16 * sum(layer.cycles for layer in rows) / 200e6
+def test_the_reference_run_gives_table_2_back():
+    result = simulate("b-vgg", "shift-bnn", samples=16)
+    listed = {"pe_tiles": 76, "shift_arrays": 16, "function_units": 8, "grngs": 5, "neuron_buffers": 112}
+    milliwatts = {part: 1e3 * getattr(result.energy_joules, part) / result.seconds / 16 for part in listed}
+    assert milliwatts == pytest.approx(listed, rel=0.01), "run python benchmarks/calibration.py --write"
 
-    def watts(part):
-        return sum(getattr(layer.energy_joules, part) for layer in rows) / spu_seconds
 
-    assert watts("neuron_buffers") == pytest.approx(0.112, rel=0.15)
-    assert watts("shift_arrays") == pytest.approx(0.016, rel=0.05)
-    assert watts("pe_tiles") == pytest.approx(0.076 * 27 / 34, rel=0.05)  # GC fills 9 of 16 PEs
+def test_standby_is_the_part_of_the_drams_energy_that_moves_nothing():
+    idle = dict.fromkeys(("dram.refresh_pj", "dram.active_standby_pj", "dram.precharge_standby_pj"), 0)
+    usual, without = simulate("b-lenet"), simulate("b-lenet", settings=idle)
+    assert without.dram_standby_joules == 0 < usual.dram_standby_joules
+    for row, traffic in zip(usual.layers, without.layers, strict=True):
+        assert row.energy_joules.dram - row.dram_standby_joules == pytest.approx(traffic.energy_joules.dram)
+    # Two channels draw between 432 and 513 pJ in a cycle of 1.25 ns, and 0.14 W more to refresh.
+    assert 0.69 + 0.13 < usual.dram_standby_joules / usual.seconds < 0.82 + 0.15
+    assert sum(usual.joules_by_cost.values()) == pytest.approx(usual.energy_joules.total)
 
 
 def test_efficiency_follows_from_the_totals():

@@ -78,6 +78,23 @@ def test_nb_pays_for_the_pes_words_and_for_the_dma_engines(platform, stored_epsi
     assert picojoules(row, "neuron_buffers") == pytest.approx(words)
 
 
+@pytest.mark.parametrize(("bits", "sum_bits"), [(8, 48), (16, 48), (32, 32)])
+def test_a_partial_sum_is_charged_its_width(bits, sum_bits):
+    spilling, keeping = (conv_row("nb_word_pj", "BW", name, bits) for name in ("shift-bnn", "rc-acc"))
+    # Each of 2 × 16 errors sums three kernels, and so goes to NBout and back twice.
+    spills = 2 * 16 * 2 * 2 * sum_bits / 16
+    epsilon = LANES * KERNELS * 9 * bits / 16 + keeping.dram_bytes.epsilon / 2
+    features = (spilling.dram_bytes.features - keeping.dram_bytes.features) / 2
+    extra = picojoules(spilling, "neuron_buffers") - picojoules(keeping, "neuron_buffers")
+    assert extra == pytest.approx(LANES * spills - epsilon + features)
+
+
+def test_the_lanes_gradients_are_summed_across_the_spus():
+    assert picojoules(conv_row("gradient_sum_pj", "GC"), "adder_trees") == pytest.approx(
+        (LANES - 1) * 2 * WEIGHTS
+    )
+
+
 @pytest.mark.parametrize(
     ("cost", "power"),
     [
