@@ -55,14 +55,10 @@ def simulate(
 
 def feed_first_examples(bench: Bench, data: str | os.PathLike[str] | None) -> str:
     """Returns a description of the data."""
-    from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
+    from shiftbnn.workloads.datasets.for_network import dataset_for
 
     image = bench.image
-    shape, classes = image.network.layers[0].shape, image.job.classes
-    if data is None:
-        dataset = generated_dataset(shape, classes, image.config.seed)
-    else:
-        dataset = open_dataset(data, shape, classes)
-    split = dataset.train if dataset.has_train else dataset.test
+    dataset = dataset_for(image.network, data, seed=image.config.seed)
+    split = dataset.for_training
     image.write_examples(bench.memory, *split.batch([index % len(split) for index in range(image.job.batch)]))
     return dataset.description

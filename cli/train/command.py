@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from shiftbnn.cli import options
+from shiftbnn.cli.data_options import DATA_HELP, add_data_options, data_options_from
 from shiftbnn.errors import printable
 
 _DIVERGED = 1
@@ -17,12 +18,13 @@ _PASSED_ON = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("network", metavar="NETWORK", nargs="?", help=options.NETWORK_HELP)
-    parser.add_argument("--data", metavar="DIR", help="a dataset (default: a small generated one)")
+    parser.add_argument("--data", metavar="PATH", help=f"{DATA_HELP} (default: a small generated set)")
     options.add_platform(parser)
     parser.set_defaults(platform=None)  # a resumed run stays on its own
     parser.add_argument("--epochs", metavar="N", type=int, help="the whole run's length (default 1)")
     parser.add_argument("--steps", metavar="N", type=int, help="the whole run's length in steps")
     options.add_settings(parser)
+    add_data_options(parser)
 
     add = parser.add_argument_group("evaluation").add_argument
     add(
@@ -58,8 +60,10 @@ def run(args: argparse.Namespace) -> int:
                 args.platform,
                 settings=options.settings_from(args),
                 rescue_folder=Path(),
+                on_data=view.describe,
                 on_status=view.show,
                 on_warning=view.warn,
+                **data_options_from(args),
                 **{name: getattr(args, name) for name in _PASSED_ON},
             )
     except Interrupted as stop:

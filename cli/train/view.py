@@ -37,6 +37,14 @@ class ProgressView:
         with suppress(OSError):
             self._live.stop()
 
+    def describe(self, lines: dict[str, str]) -> None:
+        with suppress(OSError):
+            if self._is_live:
+                self._console.print(facts(lines))
+                return
+            for name, text in lines.items():
+                self._console.print(plain(f"{name}: {text}"), soft_wrap=True)
+
     def warn(self, message: str) -> None:
         with suppress(OSError):
             self._console.print(plain(f"warning: {message}", "yellow"), soft_wrap=not self._is_live)

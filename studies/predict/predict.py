@@ -18,7 +18,7 @@ from shiftbnn.studies.predict.uncertainty import Predictions, auroc
 from shiftbnn.studies.train.checkpoint import Checkpoint, read_checkpoint
 from shiftbnn.studies.train.data import at_most
 from shiftbnn.version import VERSION
-from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
+from shiftbnn.workloads.datasets.for_network import dataset_for
 from shiftbnn.workloads.datasets.splits import NO_LABEL, Dataset, LabelOutOfRange, Split
 
 _COLUMNS = ("set", "example", "label", "class", "class_name", "confidence", "entropy", "mutual_information")
@@ -169,20 +169,19 @@ def _tell(listener: Callable[[str, int, int], None] | None, source: str, total: 
 def _open(
     saved: Checkpoint, path: PathLike | None, unlabelled: bool, warnings: list[str]
 ) -> tuple[str, Split]:
-    shape, classes = saved.network.layers[0].shape, saved.network.layers[-1].shape.size
+    opened = partial(dataset_for, saved.network, path, saved.reading_for(path), seed=saved.config.seed)
     if path is None:
         warnings.append("no --data, so these are the generated examples that the network was tested on")
-        dataset = generated_dataset(shape, classes, saved.config.seed)
-    else:
-        try:
-            dataset = open_dataset(path, shape, classes, any_labels=unlabelled)
-        except LabelOutOfRange as error:
-            raise InputError(f"{error}; --ignore-labels predicts without them") from None
-        except InputError as error:
-            dataset = open_dataset(path, shape, classes, any_labels=True)  # unless more is wrong than labels
-            if not dataset.for_prediction.is_labelled:
-                warnings.append(f"there is no accuracy without labels: {error}")
-                unlabelled = True
+    try:
+        dataset = opened(any_labels=unlabelled)
+    except LabelOutOfRange as error:
+        raise InputError(f"{error}; --ignore-labels predicts without them") from None
+    except InputError as error:
+        dataset = opened(any_labels=True)  # unless more is wrong than labels
+        if not dataset.for_prediction.is_labelled:
+            warnings.append(f"there is no accuracy without labels: {error}")
+            unlabelled = True
+    warnings += dataset.warnings
     split = dataset.for_prediction
     labels = np.full_like(split.labels, NO_LABEL) if unlabelled else _trained_labels(saved, dataset, warnings)
     return dataset.source, replace(split, labels=labels)

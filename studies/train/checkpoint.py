@@ -11,17 +11,18 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.config.settings import Value, settings_of
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.platforms.host.image import Bytes, JobImage
 from shiftbnn.studies.output_files import PathLike, replacing
 from shiftbnn.studies.train.state import Count, Plan, Progress
+from shiftbnn.workloads.datasets.reading import Reading
 from shiftbnn.workloads.formats.toml import network_from_document, network_to_toml
 from shiftbnn.workloads.graph import Network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same, without the fields that have defaults
 _NAME = b"shiftbnn-checkpoint"
 _FIRST_LINE = re.compile(_NAME + rb" (\d{1,9})\n")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -53,6 +54,13 @@ class Checkpoint:
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.parameters.data).hexdigest()
+
+    def reading_for(self, data: PathLike | None) -> Reading:
+        """Scales any set as the run's own. Only that keeps the first release's way with images."""
+        reading = self.plan.reading
+        if reading.plain_images and data is not None and str(Path(data).absolute()) != self.plan.data:
+            return msgspec.structs.replace(reading, plain_images=False, deep_range=(0, 2**16 - 1))
+        return reading
 
     def restore(self, bench: Bench) -> None:
         image = bench.image
@@ -111,10 +119,12 @@ def _read_parts(file: BinaryIO) -> tuple[_Header, Bytes]:
         if first_line.startswith(_NAME) and first_line.endswith(b"\r\n"):
             raise _damaged("its line ends were changed; copy it as a binary file")
         cause = "it does not begin like one" if first_line else "it is empty"
-        raise InputError(f"this is no shiftbnn checkpoint: {cause}; `shiftbnn train --checkpoint` writes one")
-    if (version := int(match[1])) != FORMAT_VERSION:
         raise InputError(
-            f"the checkpoint is in format {version}, but this shiftbnn reads format {FORMAT_VERSION}"
+            f"this is no shiftbnn checkpoint: {cause}; train writes one, given {option('checkpoint')}"
+        )
+    if not 1 <= (version := int(match[1])) <= FORMAT_VERSION:
+        raise InputError(
+            f"the checkpoint is in format {version}, but this shiftbnn reads formats 1 to {FORMAT_VERSION}"
             + "; upgrade shiftbnn" * (version > FORMAT_VERSION)
         )
     if not (second_line := file.readline()).endswith(b"\n"):

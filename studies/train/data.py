@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from shiftbnn.errors import InputError
-from shiftbnn.workloads.datasets.splits import Split
+from shiftbnn.errors import InputError, option
+from shiftbnn.workloads.datasets.splits import Labels, Split
 
 _ORDER, _HOLD_OUT = 0x0DE2, 0x401D  # tell these streams from others with the same seed
 _FIELD = np.uint64(0xFFF)
@@ -33,8 +33,8 @@ def validation_count(wanted: float, available: int) -> int:
     count = round(wanted * available) if 0 < wanted < 1 else wanted
     if not 0 <= count < available or count != int(count) or (wanted and not count):
         raise InputError(
-            f"--validation is {wanted:g}; it must be a number of examples or a share such as 0.1 that "
-            f"holds out some of the {available:,} training examples, and not all"
+            f"{option('validation')} is {wanted:g}; it must be a number of examples or a share such as 0.1 "
+            f"that holds out some of the {available:,} training examples, and not all"
         )
     return int(count)
 
@@ -47,7 +47,7 @@ class ExampleStream:
         self._epoch = -1
         self._order, self._chance = np.empty(0, np.intp), np.empty(0, np.uint64)
 
-    def take(self, first: int, count: int) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    def take(self, first: int, count: int) -> tuple[NDArray[np.float32], Labels]:
         """The images and labels at these places, counted from the start of the run."""
         indices, chances = [], []
         while count:

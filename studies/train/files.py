@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.studies.output_files import PathLike, check_output, claimed, output_path
 from shiftbnn.studies.train.log import agrees_with
 from shiftbnn.studies.train.plot import check_plot
@@ -22,9 +22,13 @@ class RunFiles:
 
     def claim_checkpoint(self, stack: ExitStack, *, resume: bool, overwrite: bool) -> None:
         if resume and not self.checkpoint:
-            raise InputError("--resume needs --checkpoint FILE, the file to go on from")
+            raise InputError(
+                f"{option('resume', True)} needs {option('checkpoint', 'FILE')}, the file to go on from"
+            )
         if self.checkpoint:
-            remedy = "add --resume to go on from it or --overwrite to replace it"
+            remedy = (
+                f"add {option('resume', True)} to go on from it or {option('overwrite', True)} to replace it"
+            )
             check_output(self.checkpoint, may_exist=True)
             stack.enter_context(claimed(self.checkpoint))
             check_output(self.checkpoint, may_exist=resume or overwrite, remedy=remedy)

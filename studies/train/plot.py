@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.studies import figures
 from shiftbnn.studies.output_files import replacing
 from shiftbnn.studies.train.state import Row
@@ -15,7 +15,7 @@ def check_plot(path: Path) -> None:
     """Before the run, which may take hours."""
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in {', '.join(_SUFFIXES[:-1])} or {_SUFFIXES[-1]}")
-    figures.require_matplotlib("--plot")
+    figures.require_matplotlib(option("plot"))
 
 
 def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> None:

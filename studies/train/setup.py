@@ -1,8 +1,10 @@
 """Turns what a user asked for into a run: a new one, or a checkpoint's if nothing contradicts it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import msgspec
 
 from shiftbnn.components.terms import ceil_div
 from shiftbnn.errors import InputError, option
@@ -11,10 +13,13 @@ from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.config.numerics import MOST_STEPS
 from shiftbnn.studies.output_files import PathLike
 from shiftbnn.studies.train.checkpoint import Checkpoint, is_run_setting
-from shiftbnn.studies.train.data import at_most, split_at_random, validation_count
+from shiftbnn.studies.train.data import at_most, validation_count
+from shiftbnn.studies.train.examples import Examples, check_classes, divided, format_warnings
 from shiftbnn.studies.train.state import Plan, storable
-from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
-from shiftbnn.workloads.datasets.splits import Dataset, Split
+from shiftbnn.workloads.datasets.for_network import dataset_for, reading_for, target_names
+from shiftbnn.workloads.datasets.reading import Scaling
+from shiftbnn.workloads.datasets.splits import Split
+from shiftbnn.workloads.datasets.summary import Summary
 from shiftbnn.workloads.graph import Network
 from shiftbnn.workloads.load import load_network
 
@@ -38,16 +43,18 @@ class Request:
     log_every: int | None = None
     eval_every: int | None = None
     eval_examples: int | None = None
+    scaling: Scaling | None = None
+    target: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.epochs is not None and self.steps is not None:
-            raise InputError("give --epochs or --steps, not both")
+            raise InputError(f"give {option('epochs')} or {option('steps')}, not both")
         lowest = {"epochs": 1, "steps": 1, "log_every": 1, "eval_every": 0, "eval_examples": 0}
         for name, low in lowest.items():
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int) and low <= value <= MOST_STEPS):
-                option = "--" + name.replace("_", "-")
-                raise InputError(f"{option} is {value}; it must be a whole number from {low} to {MOST_STEPS}")
+                rule = f"it must be a whole number from {low} to {MOST_STEPS}"
+                raise InputError(f"{option(name)} is {value}; {rule}")
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ class Setup:
     network: Network
     config: Config
     plan: Plan
-    description: str  # of the data
+    understood: dict[str, str]  # of the data, by topic
     train: Split
     evaluation: Split | None
     notes: tuple[str, ...]
@@ -67,14 +74,19 @@ class Setup:
 
 def new_run(request: Request) -> Setup:
     if request.network is None:
-        raise InputError("name a network to train, or go on from a checkpoint with --resume")
+        raise InputError(f"name a network to train, or go on from a checkpoint with {option('resume', True)}")
     network = load_network(request.network)
     config = configure(request.platform or "shift-bnn", request.settings).for_network(network)
     if network.timing_only or not network.is_classifier:
         reason = network.timing_only or "it does not end in a vector of class scores"
         raise InputError(f"{network.name} can be timed but not trained: {reason}")
-    dataset = _open(request.data, network, config)
+    if network.layers[-1].shape.size == 1:
+        raise InputError(f"{network.name} has one output, and a classifier needs one for each class")
+    reading = reading_for(network, request.scaling, request.target)
+    dataset = dataset_for(network, request.data, reading, seed=config.seed)
+    check_classes(dataset)
     held_out = validation_count(request.validation or 0, len(dataset.train))
+    examples = divided(dataset, held_out)
     steps = _steps(request, len(dataset.train) - held_out, config.batch)
     eval_examples = request.eval_examples
     if eval_examples is None and request.data is None:
@@ -88,8 +100,9 @@ def new_run(request: Request) -> Setup:
         request.log_every or _log_interval(steps, config.batch),
         request.eval_every,
         eval_examples,
+        examples.dataset.reading,
     )
-    return _setup(network, config, plan, dataset, [])
+    return _setup(network, config, plan, examples, [])
 
 
 def resumed_run(request: Request, saved: Checkpoint) -> Setup:
@@ -104,8 +117,11 @@ def resumed_run(request: Request, saved: Checkpoint) -> Setup:
     config = _resumed_config(request, saved)
     data = old.data if request.data is None else request.data
     if request.data is None and data is not None and not Path(data).exists():
-        raise _conflict(saved, f"its data is no longer at {data}; say where it is with --data")
-    dataset = _open(data, saved.network, config)
+        raise _conflict(
+            saved, f"its data is no longer at {data}; say where it is with {option('data', 'PATH')}"
+        )
+    _check_reading(request, saved)
+    dataset = dataset_for(saved.network, data, old.reading, seed=config.seed)
     if dataset.fingerprint != old.data_fingerprint:
         raise _conflict(saved, f"{dataset.source} is not the data it trained on ({old.data or 'generated'})")
     held_out = old.validation_examples
@@ -113,20 +129,18 @@ def resumed_run(request: Request, saved: Checkpoint) -> Setup:
         request.validation is not None
         and validation_count(request.validation, len(dataset.train)) != held_out
     ):
-        raise _conflict(saved, f"it held out {held_out:,} examples; leave out --validation")
+        raise _conflict(saved, f"it held out {held_out:,} examples; leave out {option('validation')}")
     given_length = request.steps or request.epochs
     steps = _steps(request, len(dataset.train) - held_out, config.batch) if given_length else old.steps
     if steps < done:
         raise _conflict(saved, f"it is at step {done:,}, past the {steps:,} asked for; give the run's total")
-    plan = Plan(
-        steps,
-        _absolute(data),
-        old.data_fingerprint,
-        old.class_names,
-        held_out,
-        request.log_every or old.log_every,
-        old.eval_every if request.eval_every is None else request.eval_every,
-        old.eval_examples if request.eval_examples is None else request.eval_examples,
+    plan = msgspec.structs.replace(
+        old,
+        steps=steps,
+        data=_absolute(data),
+        log_every=request.log_every or old.log_every,
+        eval_every=old.eval_every if request.eval_every is None else request.eval_every,
+        eval_examples=old.eval_examples if request.eval_examples is None else request.eval_examples,
     )
     scale, notes = config.numerics.rate_scale, []
     if steps != old.steps and any(scale(step, steps) != scale(step, old.steps) for step in range(done)):
@@ -134,7 +148,17 @@ def resumed_run(request: Request, saved: Checkpoint) -> Setup:
             f"the rate fell on a schedule for {old.steps:,} steps and now follows one for {steps:,}, "
             "so the result will differ from an unbroken run's; train.schedule_steps fixes the schedule ahead"
         )
-    return _setup(saved.network, config, plan, dataset, notes)
+    return _setup(saved.network, config, plan, divided(dataset, held_out), notes)
+
+
+def _check_reading(request: Request, saved: Checkpoint) -> None:
+    reading = saved.plan.reading
+    if request.scaling not in (None, reading.scaling):
+        raise _conflict(
+            saved, f"it scaled its inputs in another way; leave out {option('input_scale')} and its kin"
+        )
+    if request.target is not None and not reading.has_targets(target_names(request.target)):
+        raise _conflict(saved, f"it was trained on another target; leave out {option('target')}")
 
 
 def _resumed_config(request: Request, saved: Checkpoint) -> Config:
@@ -165,13 +189,6 @@ def _conflict(saved: Checkpoint, reason: str) -> InputError:
     return InputError(f"{saved.path}: cannot resume: {reason}")
 
 
-def _open(data: PathLike | None, network: Network, config: Config) -> Dataset:
-    shape, classes = network.layers[0].shape, network.layers[-1].shape.size
-    return (
-        generated_dataset(shape, classes, config.seed) if data is None else open_dataset(data, shape, classes)
-    )
-
-
 def _absolute(data: PathLike | None) -> str | None:
     return None if data is None else storable(str(Path(data).absolute()))
 
@@ -179,7 +196,9 @@ def _absolute(data: PathLike | None) -> str | None:
 def _steps(request: Request, examples: int, batch: int) -> int:
     steps = request.steps or ceil_div((request.epochs or 1) * examples, batch)
     if steps > MOST_STEPS:
-        raise InputError(f"--epochs {request.epochs} makes {steps:,} steps; the limit is {MOST_STEPS:,}")
+        raise InputError(
+            f"{option('epochs', request.epochs)} makes {steps:,} steps; the limit is {MOST_STEPS:,}"
+        )
     return steps
 
 
@@ -189,13 +208,18 @@ def _log_interval(steps: int, batch: int) -> int:
     return next(interval for interval in intervals if interval >= shortest)
 
 
-def _setup(network: Network, config: Config, plan: Plan, dataset: Dataset, notes: list[str]) -> Setup:
-    train, evaluation = dataset.train, dataset.test if dataset.has_test else None
-    if plan.validation_examples:
-        evaluation, train = split_at_random(train, plan.validation_examples)
+def _setup(network: Network, config: Config, plan: Plan, examples: Examples, notes: list[str]) -> Setup:
+    dataset, train, evaluation = examples
+    summary = Summary(dataset)
+    notes += [*summary.warnings, *format_warnings(summary, config)]
     if plan.data is None:
-        notes.append("no --data, so this trains on a small generated set; its accuracy says little")
+        notes.append(
+            f"no {option('data')}, so this trains on a small generated set; its accuracy says little"
+        )
     if evaluation is None:
-        notes.append(f"{dataset.source} has no test split; --validation 0.1 holds examples out to score on")
+        notes.append(
+            f"{dataset.source} has no test split ({dataset.test_or_reason}); "
+            f"{option('validation', 0.1)} holds examples out to score on"
+        )
     evaluation = at_most(evaluation, plan.eval_examples) if evaluation is not None else None
-    return Setup(network, config, plan, dataset.description, train, evaluation or None, tuple(notes))
+    return Setup(network, config, plan, summary.lines, train, evaluation or None, tuple(notes))

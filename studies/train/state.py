@@ -6,12 +6,20 @@ from typing import Annotated
 from msgspec import Meta, Struct, field
 
 from shiftbnn.native.ops import Saturations
+from shiftbnn.workloads.datasets.reading import READING_OF_FIRST_RELEASE, Reading
 
 Count = Annotated[int, Meta(ge=0)]
 Positive = Annotated[int, Meta(ge=1)]
 SaturationCounts = tuple[Count, Count, Count, Count, Count]  # in the order of Saturations
 
 LOSS_UNITS = 2**24  # per nat. Integer sums do not depend on where a run was interrupted.
+
+
+class TargetScale(Struct, frozen=True):
+    """A regression network learns (target − mean) / deviation, by the training split's figures."""
+
+    mean: tuple[float, ...]
+    deviation: tuple[float, ...]
 
 
 class Plan(Struct, frozen=True):
@@ -25,6 +33,8 @@ class Plan(Struct, frozen=True):
     log_every: Positive
     eval_every: Count | None  # None: after each epoch; 0: at the end only
     eval_examples: Count | None  # None: all
+    reading: Reading = READING_OF_FIRST_RELEASE
+    target_scale: TargetScale | None = None  # None for a classifier
 
 
 class Row(Struct, frozen=True, array_like=True):

@@ -3,10 +3,10 @@
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 
-from shiftbnn.errors import InputError, counted
+from shiftbnn.errors import InputError, counted, option
 from shiftbnn.native.ops import Saturations
 from shiftbnn.platforms.catalog import PlatformLike, with_keywords
 from shiftbnn.studies.output_files import PathLike, check_distinct
@@ -22,6 +22,7 @@ from shiftbnn.studies.train.result import Status, TrainResult
 from shiftbnn.studies.train.setup import Request, new_run, resumed_run
 from shiftbnn.studies.train.signals import Interrupted, StopFlag, StopRequested, deferred_stop
 from shiftbnn.studies.train.state import Progress, Row
+from shiftbnn.workloads.datasets.reading import Numbers, Scaling
 from shiftbnn.workloads.graph import Network
 
 
@@ -35,6 +36,10 @@ def train(
     seed: int | None = None,
     settings: Mapping[str, object] | None = None,
     data: PathLike | None = None,
+    target: str | Sequence[str] | None = None,
+    input_scale: float | None = None,
+    input_mean: Numbers | None = None,
+    input_deviation: Numbers | None = None,
     epochs: int | None = None,
     steps: int | None = None,
     validation: float | None = None,
@@ -51,6 +56,7 @@ def train(
     trace: PathLike | None = None,
     trace_level: str = "layer",
     threads: int = 1,
+    on_data: Callable[[dict[str, str]], None] | None = None,
     on_status: Callable[[Status], None] | None = None,
     on_warning: Callable[[str], None] | None = None,
 ) -> TrainResult:
@@ -59,16 +65,28 @@ def train(
     With `resume`, whatever is not given comes from the checkpoint. Ctrl-C and SIGTERM save it and then raise
     KeyboardInterrupt; a run without a `checkpoint` saves under a new name in `rescue_folder`, if given.
     """
-    changes = with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed)
     request = Request(
-        network, platform, changes, data, epochs, steps, validation, log_every, eval_every, eval_examples
+        network=network,
+        platform=platform,
+        settings=with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed),
+        data=data,
+        epochs=epochs,
+        steps=steps,
+        validation=validation,
+        log_every=log_every,
+        eval_every=eval_every,
+        eval_examples=eval_examples,
+        scaling=Scaling.given(input_scale, input_mean, input_deviation),
+        target=target,
     )
     if not save_every >= 0:
-        raise InputError(f"--save-every is {save_every}; it must be 0 or more seconds")
-    outputs = {"--checkpoint": checkpoint, "--log": log, "--plot": plot, "--trace": trace}
-    for option, source in {"NETWORK": network, "--platform": platform, "--data": data}.items():
+        raise InputError(f"{option('save_every')} is {save_every}; it must be 0 or more seconds")
+    written = {"checkpoint": checkpoint, "log": log, "plot": plot, "trace": trace}
+    outputs = {option(name): path for name, path in written.items()}
+    inputs = {option("network", flag="NETWORK"): network, option("platform"): platform, option("data"): data}
+    for name, source in inputs.items():
         is_file = isinstance(source, str | os.PathLike) and os.path.lexists(source)
-        check_distinct(outputs | ({option: str(source)} if is_file else {}))
+        check_distinct(outputs | ({name: str(source)} if is_file else {}))
     files = RunFiles(checkpoint, log, plot, trace)
     with ExitStack() as stack:
         files.claim_checkpoint(stack, resume=resume, overwrite=overwrite)
@@ -79,6 +97,8 @@ def train(
         if saved:
             saved.restore(trainer.bench)
         del saved  # a second copy of every parameter
+        if on_data:
+            on_data(trainer.setup.understood)
         stack.enter_context(traced(trainer.bench, trace, trace_level if trace else "layer"))
         session = _Session(trainer, files, save_every, stack.enter_context(deferred_stop()))
         session.on_status, session.on_warning = on_status, on_warning
@@ -186,7 +206,7 @@ class _Session:
         return TrainResult(
             network=setup.network.name,
             platform=setup.config.name,
-            data=setup.description,
+            data=setup.understood["Data"],
             steps=progress.step,
             resumed_at=self._resumed_at,
             epochs=trainer.epoch,

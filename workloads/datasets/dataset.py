@@ -9,16 +9,23 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.errors import InputError
-from shiftbnn.workloads.datasets.array_files import read_cifar, read_idx, read_npz
-from shiftbnn.workloads.datasets.image_folders import read_image_folders
+from shiftbnn.errors import InputError, option
+from shiftbnn.workloads.datasets.cifar import cifar_version, read_cifar
+from shiftbnn.workloads.datasets.folders import Folder, listing, scan
+from shiftbnn.workloads.datasets.idx import holds_idx, read_idx
+from shiftbnn.workloads.datasets.image_folders import ImageTree, read_image_folders
+from shiftbnn.workloads.datasets.npz import read_npz
+from shiftbnn.workloads.datasets.reading import Reading, Rule
+from shiftbnn.workloads.datasets.scaling import scaled
 from shiftbnn.workloads.datasets.splits import Dataset, Demand, Split
+from shiftbnn.workloads.datasets.tables import find_tables, is_table_name, read_tables
 from shiftbnn.workloads.graph import Shape
 
 _FORMATS = (
-    "IDX files (train-images-idx3-ubyte), CIFAR-10's binary batches (data_batch_1.bin), "
-    "an .npz file, or images with a sub-folder for each class"
+    "IDX files (train-images-idx3-ubyte), CIFAR's batches (data_batch_1), an .npz file, train.csv, "
+    "or images with a sub-folder for each class"
 )
+_DEFAULT_READING = Reading()
 
 _GENERATED_TRAIN, _GENERATED_TEST = 1024, 256
 _GENERATED_CLASSES = 10  # more could not be learnt from so few examples
@@ -27,54 +34,82 @@ _NOISE_OFFSETS = 2**16
 
 
 def open_dataset(
-    path: str | os.PathLike[str], shape: Shape, classes: int, *, any_labels: bool = False
+    path: str | os.PathLike[str],
+    shape: Shape | None,
+    outputs: int | None,
+    *,
+    any_labels: bool = False,
+    reading: Reading = _DEFAULT_READING,
 ) -> Dataset:
-    """The dataset at `path`, checked against a network's input shape and number of classes.
+    """The dataset at `path`, checked against a network's input shape and number of outputs, if given.
 
     With `any_labels`, a split whose labels are missing or out of range opens too, and `is_labelled` is false.
     """
-    path, demand = Path(path), Demand(Shape(*shape), classes, any_labels)
+    path, demand = Path(path), Demand(shape and Shape(*shape), outputs, any_labels, reading)
     try:
-        if path.is_dir():
-            return _open_folder(path, demand)
-        path.stat()
+        dataset = _open_folder(path, demand) if path.is_dir() else _open_file(path, demand)
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot read it: {error.strerror}") from None
-    if path.suffix.lower() != ".npz":
-        raise InputError(f"{path}: give the folder that holds the dataset, or an .npz file")
-    return read_npz(path, demand)
+    is_users_choice = reading.targets and reading.scaling is Rule.AUTOMATIC
+    if is_users_choice and not dataset.is_table and not dataset.source.endswith("(CIFAR-100)"):
+        raise InputError(f"{dataset.source}: {option('target')} names a table's column, and this is no table")
+    return scaled(dataset)
+
+
+def _open_file(path: Path, demand: Demand) -> Dataset:
+    path.stat()
+    if path.suffix.lower() == ".npz":
+        return read_npz(path, demand)
+    if is_table_name(path.name):
+        return read_tables(path, path, None, demand)
+    raise InputError(
+        f"{path}: give the folder that holds the dataset, unpacked, or a .csv, .tsv or .npz file"
+    )
 
 
 def _open_folder(root: Path, demand: Demand) -> Dataset:
-    # Where torchvision and CIFAR-10's own archive put the files.
-    inner = [folder for pattern in ("raw", "*/raw", "cifar-10-batches-bin") for folder in root.glob(pattern)]
-    if dataset := _open_arrays(root, demand):
+    """Of several formats, the least likely to be there by chance wins."""
+    top = Folder(root, listing(root)[0], [])
+    if dataset := _open_standard(top, demand) or _open_npz(top, demand):
         return dataset
-    found = [
-        dataset for folder in sorted(inner) if folder.is_dir() and (dataset := _open_arrays(folder, demand))
-    ]
-    if len(found) > 1:
-        raise InputError(
-            f"{root}: it holds several datasets; choose one of {', '.join(d.source for d in found)}"
-        )
-    if dataset := found[0] if found else read_image_folders(root, demand):
+    tree = scan(root)
+    if dataset := _open_standard(tree, demand):
         return dataset
-    if any(root.glob("data_batch_1")) or any(root.glob("cifar-10-batches-py")):
-        raise InputError(f"{root}: this is CIFAR-10's Python version, a pickle; get its binary version")
+    images = ImageTree.of(tree, demand)
+    if not (images.count and images.has_classes):
+        if any(tables := find_tables(tree)):
+            return read_tables(root, *tables, demand)
+        if dataset := _open_npz(tree, demand):
+            return dataset
+    if images.count:
+        return read_image_folders(images, demand)
     raise InputError(f"{root}: no dataset found; expected {_FORMATS}")
 
 
-def _open_arrays(folder: Path, demand: Demand) -> Dataset | None:
-    files = sorted(file for file in folder.iterdir() if not file.name.startswith(".") and not file.is_dir())
-    if dataset := read_idx(files, demand) or read_cifar(files, demand):
-        return dataset
-    archives = [file for file in files if file.suffix.lower() == ".npz"]
+def _open_standard(tree: Folder, demand: Demand) -> Dataset | None:
+    """IDX or CIFAR, in any folder of the tree."""
+    idx = [folder for folder in tree.walk() if holds_idx(folder.files)]
+    cifar = [(each, version) for each in tree.walk() if (version := cifar_version(each.path, each.files))]
+    binary = {version.title for _, version in cifar if version.suffix}
+    cifar = [(folder, version) for folder, version in cifar if version.suffix or version.title not in binary]
+    if len(found := idx + [folder for folder, _ in cifar]) > 1:
+        choices = ", ".join(str(folder.path) for folder in found[:8])
+        raise InputError(f"{tree.path}: it holds several datasets; choose one of {choices}")
+    if idx:
+        return read_idx(idx[0].path, idx[0].files, demand)
+    return read_cifar(found[0].path, found[0].files, cifar[0][1], demand) if cifar else None
+
+
+def _open_npz(tree: Folder, demand: Demand) -> Dataset | None:
+    archives = [f.path / name for f in tree.walk() for name in f.files if name.lower().endswith(".npz")]
     if len(archives) > 1:
-        raise InputError(f"{folder}: it holds several .npz files; name one, such as {archives[0]}")
+        raise InputError(f"{tree.path}: it holds several .npz files; name one, such as {archives[0]}")
     return read_npz(archives[0], demand) if archives else None
 
 
-def generated_dataset(shape: Shape, classes: int, seed: int = 0) -> Dataset:
+def generated_dataset(
+    shape: Shape, classes: int, seed: int = 0, reading: Reading = _DEFAULT_READING
+) -> Dataset:
     """A small set that any network can learn: a coarse random pattern for each class, plus noise."""
     channels, height, width = shape = Shape(*shape)
     classes = min(classes, _GENERATED_CLASSES)
@@ -108,4 +143,5 @@ def generated_dataset(shape: Shape, classes: int, seed: int = 0) -> Dataset:
         return Split((rows % classes).astype(np.int32), rows, read, f"generated {shape} {seed}".encode())
 
     rows = np.arange(_GENERATED_TRAIN + _GENERATED_TEST)
-    return Dataset("generated data", split(rows[:_GENERATED_TRAIN]), split(rows[_GENERATED_TRAIN:]))
+    train, test = split(rows[:_GENERATED_TRAIN]), split(rows[_GENERATED_TRAIN:])
+    return scaled(Dataset("generated data", shape, train, test, reading))

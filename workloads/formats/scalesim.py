@@ -5,18 +5,22 @@ from __future__ import annotations
 import csv
 import math
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from shiftbnn.errors import InputError
 from shiftbnn.workloads.builder import NetworkBuilder
 from shiftbnn.workloads.graph import MAX_DIMENSION, Network
-from shiftbnn.workloads.text import read_text
+from shiftbnn.workloads.numbers import is_number
+from shiftbnn.workloads.text import TextStream, read_text
 
 _MAX_LINES = 200_000
 _MAX_LINE_CHARACTERS = 100_000
+_HEAD_LINES = 50
 _PATCH = 4  # the side of the paper's PE tile
 
 _NAME, _STRIDE_WIDTH = "Layer name", "Stride Width"
@@ -79,6 +83,17 @@ def read_topology(path: Path) -> Network:
         return net.build(left_out=ignored, timing_only="a SCALE-Sim topology is a list of independent layers")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def looks_like_topology(path: Path) -> bool:
+    """Tells it from a dataset: it has a topology's header, or no header and a name before its sizes."""
+    lines = list(islice(TextStream(path, sys.maxsize), _HEAD_LINES))
+    delimiter = _delimiter(lines)
+    rows = [[cell.strip().strip('"') for cell in line.split(delimiter, 64)] for line in lines]
+    if any(sum(bool(_known_heading(cell)) for cell in cells) >= len(_GEMM) for cells in rows):
+        return True
+    rows = [cells for cells in rows if sum(map(bool, cells)) > 1 and not cells[0].startswith("#")]
+    return not rows or (not is_number(rows[0][0]) and _count_numbers(rows[0]) in (3, 7, 8))
 
 
 def _add_row(net: NetworkBuilder, cells: Sequence[str], layout: _Layout) -> None:

@@ -12,9 +12,11 @@ from shiftbnn import InputError, NetworkBuilder, configure, simulate, train
 from shiftbnn.platforms.config.numerics import Numerics, family
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.studies.train.checkpoint import read_checkpoint
+from shiftbnn.studies.train.data import ExampleStream
 from shiftbnn.studies.train.loop import Trainer
 from shiftbnn.studies.train.setup import Request, new_run
 from shiftbnn.studies.train.state import Progress
+from shiftbnn.workloads.datasets.dataset import open_dataset
 from shiftbnn.workloads.load import load_network
 from support.training import SETTINGS, stripes, tiny_network, write_dataset
 
@@ -85,9 +87,11 @@ def test_no_two_steps_or_lanes_share_their_epsilon(stored, retrieved):
 
 def test_a_step_is_the_step_of_a_functional_run(run):
     images, labels = stripes(3)
-    np.savez("one.npz", x_train=images[:1], y_train=labels[:1])
+    np.savez("three.npz", x_train=images, y_train=labels)
+    first = ExampleStream(open_dataset("three.npz", None, None).train, seed=0).take(0, 1)[1]
+    np.savez("one.npz", x_train=images[first], y_train=first)
     single = simulate(tiny_network(), settings=SETTINGS, functional=True, data="one.npz")
-    assert run(data="one.npz", steps=1).digest == single.digest
+    assert run(data="three.npz", steps=1).digest == single.digest
     longer = run(steps=40)
     assert longer.simulated_seconds == pytest.approx(40 * single.seconds)
     assert longer.simulated_joules == pytest.approx(40 * single.energy_joules.total)
@@ -273,7 +277,7 @@ def test_a_conflicting_resume_is_refused_and_loses_nothing(run, tmp_path, option
 def test_data_may_move(run, tmp_path):
     run(steps=10, checkpoint="a.ckpt")
     (tmp_path / "set.npz").rename("moved.npz")
-    with pytest.raises(InputError, match=r"no longer at .*set\.npz; say where it is with --data"):
+    with pytest.raises(InputError, match=r"no longer at .*set\.npz; say where it is with data=PATH"):
         train(checkpoint="a.ckpt", resume=True)
     assert train(checkpoint="a.ckpt", resume=True, data="moved.npz", steps=12).steps == 12
 

@@ -23,7 +23,7 @@ from shiftbnn.studies.sweep.rows import typed
 from shiftbnn.studies.sweep.table import open_table, parse
 from support.processes import lines_in, python_module, wait_until
 
-SAMPLE = Path(__file__).parent / "samples" / "sweep_format1.csv"
+SAMPLE = Path(__file__).parent / "samples" / "format1.csv"
 NETWORK = """name = "{name}"
 layer = [{{kind = "input", shape = [1, 4, 4]}}, {{kind = "fc", outputs = {outputs}}}]
 """

@@ -40,7 +40,7 @@ def test_any_changed_or_missing_byte_is_noticed(tmp_path):
     [
         (b"", "no shiftbnn checkpoint: it is empty"),
         (b"\x80\x04\x95 a pickle", "does not begin like one"),
-        (b"shiftbnn-checkpoint 2\nanything", "in format 2, but this shiftbnn reads format 1; upgrade"),
+        (b"shiftbnn-checkpoint 3\nanything", "in format 3, but this shiftbnn reads formats 1 to 2; upgrade"),
         (lambda: SAMPLE.read_bytes()[:-100], "truncated, with .* bytes where its header promises"),
         (lambda: SAMPLE.read_bytes() + b"\n", "too long"),
         (lambda: SAMPLE.read_bytes()[:-32] + bytes(32), "checksum does not match"),

@@ -1,4 +1,6 @@
 import gzip
+import os
+import pickle
 import struct
 
 import numpy as np
@@ -6,6 +8,7 @@ import pytest
 
 from shiftbnn.errors import InputError
 from shiftbnn.workloads.datasets.dataset import generated_dataset, open_dataset
+from shiftbnn.workloads.datasets.reading import Reading
 from shiftbnn.workloads.graph import Shape
 
 GREY, COLOUR = Shape(1, 5, 4), Shape(3, 32, 32)
@@ -47,6 +50,7 @@ def assert_grey(split):
         (".", "{}-{}-idx{}-ubyte.gz", gzip.compress),
         (".", "{}-{}.idx{}-ubyte", bytes),
         ("raw", "{}-{}-idx{}-ubyte.gz", bytes),
+        ("archive/mnist/files", "{}-{}-idx{}-ubyte", bytes),
         ("FashionMNIST/raw", "{}-{}-idx{}-ubyte", gzip.compress),
     ],
 )
@@ -114,6 +118,77 @@ def test_cifar(tmp_path, folder):
     np.testing.assert_allclose(flat.ravel(), PLANES[5].ravel() / 255, rtol=1e-6)
 
 
+def pickled(folder, name, protocol=2, **entries):
+    folder.mkdir(exist_ok=True)
+    (folder / name).write_bytes(pickle.dumps({k.encode(): v for k, v in entries.items()}, protocol))
+
+
+@pytest.mark.parametrize("protocol", [0, 2, 4, 5])
+def test_cifar_10_from_torchvision_equals_the_binary_version(tmp_path, protocol):
+    write_cifar(tmp_path / "binary")
+    folder = tmp_path / "root" / "cifar-10-batches-py"
+    folder.parent.mkdir()
+    names = [f"data_batch_{number}" for number in range(1, 6)] + ["test_batch"]
+    for name, label, planes in zip(names, LABELS, PLANES, strict=True):
+        pickled(folder, name, protocol, data=planes.reshape(1, -1), labels=[label], filenames=[b"a.png"])
+    pickled(folder, "batches.meta", protocol, label_names=[b"class%d" % number for number in range(10)])
+    dataset = open_dataset(folder.parent, COLOUR, 10)
+    assert dataset.fingerprint == open_dataset(tmp_path / "binary", COLOUR, 10).fingerprint
+    assert dataset.class_names[9] == "class9"
+
+
+def test_cifar_as_python_2_pickled_it(tmp_path):
+    """Its strings are bytes, which no pickle of Python 3 has."""
+    dtype = b"cnumpy\ndtype\nU\x02u1K\x00K\x01\x87R(K\x03U\x01|NNNJ\xff\xff\xff\xffJ\xff\xff\xff\xffK\x00tb"
+    array = b"cnumpy.core.multiarray\n_reconstruct\ncnumpy\nndarray\nK\x00\x85U\x01b\x87R"
+    array += b"(K\x01K\x01M\x00\x0c\x86" + dtype + b"\x89T\x00\x0c\x00\x00" + PLANES[0].tobytes() + b"tb"
+    (tmp_path / "test_batch").write_bytes(b"\x80\x02}(U\x04data" + array + b"U\x06labels]K\x07au.")
+    inputs, labels = open_dataset(tmp_path, COLOUR, 10).test.batch([0])
+    assert np.array_equal(inputs[0] * 64 + 128, PLANES[0].transpose(1, 2, 0))
+    assert labels.tolist() == [7]
+
+
+def test_cifar_100_has_fine_and_coarse_labels_in_both_versions(tmp_path):
+    python, binary = tmp_path / "a" / "cifar-100-python", tmp_path / "cifar-100-binary"
+    python.parent.mkdir()
+    binary.mkdir()
+    for name in ("train", "test"):
+        pickled(python, name, data=PLANES[:2].reshape(2, -1), fine_labels=[99, 40], coarse_labels=[19, 5])
+        records = bytes([19, 99]) + PLANES[0].tobytes() + bytes([5, 40]) + PLANES[1].tobytes()
+        (binary / f"{name}.bin").write_bytes(records)
+    for folder in (python.parent, binary):
+        inputs, labels = open_dataset(folder, COLOUR, 100).test.batch([0, 1])
+        assert np.array_equal(inputs * 64 + 128, PLANES[:2].transpose(0, 2, 3, 1))
+        coarse = open_dataset(folder, COLOUR, 20, reading=Reading(targets=("coarse_labels",)))
+        assert (labels.tolist(), coarse.train.labels.tolist()) == ([99, 40], [19, 5])
+
+
+def test_nothing_in_a_pickle_runs(tmp_path):
+    class MakesAFolder:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "made"),)
+
+    pickled(tmp_path, "test_batch", data=MakesAFolder())
+    with pytest.raises(InputError, match=r"test_batch: it asks to run \w+\.mkdir"):
+        open_dataset(tmp_path, COLOUR, 10)
+    assert not (tmp_path / "made").exists()
+
+
+@pytest.mark.parametrize(
+    ("entries", "cut", "message"),
+    [
+        ({"data": PLANES.reshape(6, -1)}, -9, "truncated"),
+        ({"data": np.array([None])}, None, "no pickle of arrays"),
+        ({"data": PLANES}, None, "no CIFAR batch"),
+        ({"data": PLANES.reshape(6, -1), "labels": [b"cat"] * 6}, None, "not a list of whole numbers"),
+    ],
+)
+def test_bad_pickles(tmp_path, entries, cut, message):
+    (tmp_path / "test_batch").write_bytes(pickle.dumps(entries)[:cut])
+    with pytest.raises(InputError, match=f"test_batch: .*{message}"):
+        open_dataset(tmp_path, COLOUR, 10)
+
+
 def test_bad_cifar(tmp_path):
     write_cifar(tmp_path)
     with pytest.raises(InputError, match=r"data_batch_3\.bin: example 0 has the label 4"):
@@ -148,7 +223,6 @@ def test_npz(tmp_path, arrays):
         ({"x_test": IMAGES}, "array 'y_test' is missing"),
         ({"x": np.array([{}]), "y": LABELS}, "it holds Python objects"),
         ({"x": IMAGES * np.nan, "y": LABELS}, "NaN or infinite"),
-        ({"x": IMAGES - np.int32(300), "y": LABELS}, "integers are pixels from 0 to 255"),
         ({"x": IMAGES[:0], "y": LABELS}, "not a list of numbers"),
         ({"x": IMAGES, "y": LABELS.astype(str)}, "not a list of numbers"),
         ({"x": IMAGES, "y": LABELS / 2}, "example 0 has the label 1.5"),
