@@ -13,8 +13,8 @@ COMPILER_FLAGS = ["-std=gnu11", "-O3", "-ffp-contract=off", "-fvisibility=hidden
 
 
 def core_files(pattern: str) -> list[Path]:
-    """The DDR3 model is a module of its own. isa.h comes first, as the other headers use its type."""
-    paths = [path for path in SOURCE_FOLDER.rglob(pattern) if path.parent.name != "ddr3"]
+    """DDR3 and DMA timing are a module of their own. isa.h comes first, as the other headers use its type."""
+    paths = [path for path in SOURCE_FOLDER.rglob(pattern) if path.parent.name not in ("ddr3", "dma")]
     return sorted(paths, key=lambda path: (path.stem != "isa", path.name))
 
 

@@ -1,18 +1,20 @@
-"""Describes the extension module shiftbnn.native._ddr3 to cffi. Run by setup.py."""
+"""Describes shiftbnn.native._ddr3, the C that a timing run needs, to cffi. Run by setup.py."""
 
 from pathlib import Path
 
 from cffi import FFI
 
 SOURCES = Path("native/csrc")
+HEADERS = ("ddr3/ddr3.h", "dma/bursts.h")
 
 builder = FFI()
-builder.cdef((Path(__file__).parent / "csrc" / "ddr3" / "ddr3.h").read_text(encoding="utf-8"))
+for header in HEADERS:
+    builder.cdef((Path(__file__).parent / "csrc" / header).read_text(encoding="utf-8"))
 builder.set_source(
     "shiftbnn.native._ddr3",
-    '#include <stdint.h>\n#include "ddr3/ddr3.h"',
-    sources=[str(path) for path in sorted(SOURCES.glob("ddr3/*.c"))],
-    depends=[str(path) for path in sorted(SOURCES.glob("ddr3/*.h"))],
+    "#include <stdint.h>\n" + "".join(f'#include "{header}"\n' for header in HEADERS),
+    sources=[str(path) for folder in ("ddr3", "dma") for path in sorted(SOURCES.glob(f"{folder}/*.c"))],
+    depends=[str(path) for folder in ("ddr3", "dma") for path in sorted(SOURCES.glob(f"{folder}/*.h"))],
     include_dirs=[str(SOURCES)],
     # The state is small and rewritten all the time: vector loads of it would stall on the scalar stores.
     extra_compile_args=["-std=gnu11", "-O3", "-fno-tree-vectorize", "-fvisibility=hidden"],

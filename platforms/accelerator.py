@@ -1,12 +1,13 @@
-"""A platform as a host sees it: a register window, an interrupt line, and its memory."""
+"""A platform as a host sees it: a register window, an interrupt line, a reset input and its memory."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import simpy
 
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.controller import registers as register_map
-from shiftbnn.components.dma import BusLimits, Dma
+from shiftbnn.components.dma import BurstDma, Dma
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.platforms.block_diagram import build_chip
 from shiftbnn.platforms.catalog import PlatformLike, configure
@@ -23,7 +24,8 @@ class Accelerator(Module):
 
     registers  target socket of the register window, `WINDOW_BYTES` long
     irq        level interrupt
-    memory     with memory="host": initiator socket, which sends plain bursts
+    reset      level input, which the host sets
+    memory     with memory="host": initiator socket, which sends plain bursts or uses DMI
     ddr3       with memory="ddr3": its own DDR3, of which the first `backing_bytes` hold data
                (256 MiB unless given). `ddr3.port(name)` gives the host a socket on it.
 
@@ -43,6 +45,8 @@ class Accelerator(Module):
         functional: bool = True,
         threads: int = 1,
         time_unit_ps: float = 1,
+        registers_wait: bool = True,
+        layer_names: Sequence[str] = (),
     ) -> None:
         if memory not in ("ddr3", "host"):
             raise unknown_name("memory", str(memory), ("ddr3", "host"))
@@ -52,12 +56,12 @@ class Accelerator(Module):
         super().__init__(parent, name, time_unit_ps=time_unit_ps)
 
         self.sram = Sram(functional, threads)
-        dma = Dma(
-            self, "dma", BusLimits(config.max_burst_bytes, config.outstanding) if memory == "host" else None
-        )
-        self.controller = build_chip(self, config, self.sram, dma)
-        self.registers = self.controller.registers.socket.expose(self, "registers")
-        self.irq = self.controller.irq
+        self.dma = dma = self._dma_for_host() if memory == "host" else Dma(self, "dma")
+        self.controller = build_chip(self, config, self.sram, dma, registers_wait=registers_wait)
+        self.controller.layer_names = layer_names
+        front_end = self.controller.front_end
+        self.registers = front_end.registers.socket.expose(self, "registers")
+        self.irq, self.reset = front_end.irq, front_end.reset
         if memory == "host":
             self.memory = dma.memory.expose(self, "memory")
         else:
@@ -66,6 +70,9 @@ class Accelerator(Module):
             self.ddr3 = config.parts.dram(self, "ddr3", config.dram, backing_bytes=backing_bytes)
             dma.memory.bind(self.ddr3.port("accelerator"))
         self.meter = Meter(self, config, self.controller, self.ddr3 if memory == "ddr3" else None)
+
+    def _dma_for_host(self) -> Dma:
+        return BurstDma(self, "dma", self.config.bus())
 
     @property
     def layers(self) -> tuple[LayerResult, ...]:

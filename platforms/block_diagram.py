@@ -11,7 +11,7 @@ from shiftbnn.platforms.config.config import Config
 from shiftbnn.tlm.module import Module
 
 
-def build_chip(top: Module, config: Config, sram: Sram, dma: Dma) -> Controller:
+def build_chip(top: Module, config: Config, sram: Sram, dma: Dma, *, registers_wait: bool) -> Controller:
     """Builds all that lies between the host's register accesses and the DMA engine."""
     parts, hardware = config.parts, config.hardware()
 
@@ -28,7 +28,7 @@ def build_chip(top: Module, config: Config, sram: Sram, dma: Dma) -> Controller:
         "grng": lfsrs,
     }
     spus = parts.spu(top, "spu", hardware, sram, wpb, nbin)
-    controller = Controller(top, "controller", hardware, sram, buffers, dma)
+    controller = Controller(top, "controller", hardware, sram, buffers, dma, registers_wait=registers_wait)
 
     nbin.share_banks(nbout)
     controller.sequencer.spus.bind(spus.socket)

@@ -1,6 +1,6 @@
 """A crossbar whose initiators contend for each target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import simpy
 
@@ -80,4 +80,7 @@ class Interconnect(Router):
         return delay_ps
 
     def _get_dmi(self, address: int) -> Dmi | None:
-        return super()._get_dmi(address) if self._dmi else None
+        if not self._dmi or (dmi := super()._get_dmi(address)) is None:
+            return None
+        rates = [rate for rate in (dmi.bytes_per_second, self.bytes_per_second) if rate is not None]
+        return replace(dmi, bytes_per_second=min(rates, default=None))

@@ -117,7 +117,13 @@ class Memory(Module):
     def _get_dmi(self, address: int) -> Dmi | None:
         if not (self._dmi and 0 <= address < self.size_bytes):
             return None
-        return Dmi(self.contents.data, 0, read_latency_ps=self.latency_ps, write_latency_ps=self.latency_ps)
+        return Dmi(
+            self.contents.data,
+            0,
+            read_latency_ps=self.latency_ps,
+            write_latency_ps=self.latency_ps,
+            bytes_per_second=self.bytes_per_second,
+        )
 
 
 def _copy(command: Command, stored: Bytes, data: Bytes, enabled: NDArray[np.bool_] | None) -> None:

@@ -94,7 +94,11 @@ class Annotation(dict[str, Any]):
 
 @dataclass(frozen=True, slots=True)
 class Dmi:
-    """Direct access to the addresses from `start` to `start + len(view)`."""
+    """Direct access to the addresses from `start` to `start + len(view)`.
+
+    The rest says what transport would have cost: a latency for each access, after its bytes have passed at
+    `bytes_per_second`. If it is `contended`, the cost also depends on other traffic, which the view hides.
+    """
 
     view: memoryview
     start: int
@@ -102,6 +106,8 @@ class Dmi:
     writable: bool = True
     read_latency_ps: int = 0
     write_latency_ps: int = 0
+    bytes_per_second: float | None = None
+    contended: bool = False
 
     @property
     def end(self) -> int:

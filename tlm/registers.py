@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
+from itertools import compress, cycle, groupby, takewhile
 
 import simpy
 
@@ -12,6 +13,8 @@ from shiftbnn.tlm.sockets import TargetSocket
 
 REGISTER_BYTES = 4
 _ALL_BITS = 0xFFFF_FFFF
+
+Callback = Callable[[int], object]
 
 
 class Access(Enum):
@@ -72,9 +75,10 @@ class Register:
 
 
 class RegisterBank(Module):
-    """A window of registers. An access covers one register or several consecutive ones, all or nothing.
+    """A window of registers. An access covers part of one register or several whole ones, all or nothing.
 
-    The bank synchronises: an access happens at its effective time and ends `access_ps` later.
+    An access happens at its effective time and ends `access_ps` later. Unless the bank `waits`, it happens at
+    once, and `access_ps` is added to the annotated delay.
     The model's own side is `bank[register]`, which ignores access rights and calls nobody back.
     """
 
@@ -85,11 +89,13 @@ class RegisterBank(Module):
         registers: Iterable[Register],
         size_bytes: int,
         access_ps: int,
+        *,
+        waits: bool = True,
     ) -> None:
         super().__init__(parent, name)
         self.socket = TargetSocket(self, "socket", self._b_transport, transport_dbg=self._transport_dbg)
         self.require_at_least(0, access_ps=access_ps)
-        self.size_bytes, self.access_ps = size_bytes, access_ps
+        self.size_bytes, self.access_ps, self._waits = size_bytes, access_ps, waits
         self._registers: dict[int, Register] = {}
         for register in registers:
             if register.offset + REGISTER_BYTES > size_bytes:
@@ -99,7 +105,8 @@ class RegisterBank(Module):
                     f"{self.path}: {other.name} and {register.name} are both at {other.offset:#x}"
                 )
             self._registers[register.offset] = register
-        self._callbacks: dict[int, list[Callable[[int], object]]] = {offset: [] for offset in self._registers}
+        self._callbacks: dict[int, list[Callback]] = {offset: [] for offset in self._registers}
+        self._debug_callbacks: dict[int, list[Callback]] = {offset: [] for offset in self._registers}
         self.reset()
 
     def __getitem__(self, register: Register) -> int:
@@ -110,9 +117,15 @@ class RegisterBank(Module):
             raise ValueError(f"{self.path}: {value:#x} does not fit the 32 bits of {register.name}")
         self._values[self._offset_of(register)] = int(value)
 
-    def on_write(self, register: Register, callback: Callable[[int], object]) -> None:
-        """Calls `callback(value)` with the bits that a guest wrote, once the register has been updated."""
+    def on_write(self, register: Register, callback: Callback, *, debug: bool = False) -> None:
+        """Calls `callback(value)` once the register has been updated.
+
+        The value is an RW register's new one, and otherwise the bits that the guest wrote. With `debug`, a
+        debugger's writes call it too: that is for logic which follows the register, such as a line's mask.
+        """
         self._callbacks[self._offset_of(register)].append(callback)
+        if debug:
+            self._debug_callbacks[register.offset].append(callback)
 
     def reset(self) -> None:
         self._values = {offset: register.reset for offset, register in self._registers.items()}
@@ -123,65 +136,81 @@ class RegisterBank(Module):
         return register.offset
 
     def _b_transport(self, payload: Payload, delay_ps: int) -> Process[int]:
-        if delay_ps:
+        if delay_ps and self._waits:
             yield self.wait(delay_ps)
+            delay_ps = 0
         payload.status = self._judge(payload)
         if payload.status is Status.OK and payload.data is not None:
-            data = payload.data.cast("B")
-            for start in range(0, payload.length, REGISTER_BYTES):
-                register, word = (
-                    self._registers[payload.address + start],
-                    data[start : start + REGISTER_BYTES],
-                )
-                if payload.command is Command.READ:
-                    word[:] = self._values[register.offset].to_bytes(REGISTER_BYTES, "little")
-                elif payload.command is Command.WRITE:
-                    self._write(register, int.from_bytes(word, "little") & register.mask)
+            data, addresses = payload.data.cast("B"), _enabled_addresses(payload)
+            if payload.command is Command.READ:
+                for address in addresses:
+                    data[address - payload.address] = self._byte_at(address)
+            elif payload.command is Command.WRITE:
+                self._write({each: data[each - payload.address] for each in addresses}, self._callbacks)
         if self.hooks.transactions:
-            self.hooks.emit_transport(self.path, payload, self.now_ps, self.now_ps + self.access_ps, 0)
-        return self.access_ps
+            start_ps = self.now_ps + delay_ps
+            self.hooks.emit_transport(self.path, payload, start_ps, start_ps + self.access_ps, 0)
+        return delay_ps + self.access_ps
 
     def _judge(self, payload: Payload) -> Status:
-        if payload.address not in self._registers:
+        """A disabled byte may lie in a gap, or in a register that forbids the command."""
+        first_byte, enables = payload.address % REGISTER_BYTES, payload.byte_enables
+        if not 0 <= payload.address <= self.size_bytes - max(1, payload.length):
             return Status.ADDRESS_ERROR
-        if payload.length <= 0 or payload.length % REGISTER_BYTES:
+        if payload.length <= 0 or payload.is_streaming or Strides in payload.extensions:
             return Status.BURST_ERROR
-        if payload.is_streaming or Strides in payload.extensions:
+        if first_byte and first_byte + payload.length > REGISTER_BYTES:
+            return Status.ADDRESS_ERROR
+        if payload.length > REGISTER_BYTES and payload.length % REGISTER_BYTES:
             return Status.BURST_ERROR
-        if payload.byte_enables is not None and set(payload.byte_enables) != {0xFF}:
+        if enables is not None and not (enables and set(enables) <= {0x00, 0xFF}):
             return Status.BYTE_ENABLE_ERROR
-        offsets = range(payload.address, payload.address + payload.length, REGISTER_BYTES)
-        if any(offset not in self._registers for offset in offsets):
+        rights = {self._access_at(address) for address in _enabled_addresses(payload)}
+        if None in rights:
             return Status.ADDRESS_ERROR
-        forbidden = {Command.READ: Access.WO, Command.WRITE: Access.RO}.get(payload.command)
-        if any(self._registers[offset].access is forbidden for offset in offsets):
+        if {Command.READ: Access.WO, Command.WRITE: Access.RO}.get(payload.command) in rights:
             return Status.COMMAND_ERROR
         if payload.data is not None and payload.data.nbytes < payload.length:
             return Status.GENERIC_ERROR
         return Status.OK
 
-    def _write(self, register: Register, value: int) -> None:
-        if register.access is Access.W1C:
-            self._values[register.offset] &= ~value
-        else:
-            self._values[register.offset] = value
-        for callback in self._callbacks[register.offset]:
-            callback(value)
-
     def _transport_dbg(self, payload: Payload) -> int:
-        """Moves whole registers up to the first gap. Only RW registers are written, and nobody is called."""
+        """A read gets any bytes of the window, with 0 in the gaps. A write stops where RW registers end."""
         if payload.data is None or payload.command is Command.IGNORE or Strides in payload.extensions:
             return 0
-        data, moved = payload.data.cast("B")[: payload.length], 0
-        while moved + REGISTER_BYTES <= len(data) and (
-            register := self._registers.get(payload.address + moved)
-        ):
-            word = data[moved : moved + REGISTER_BYTES]
-            if payload.command is Command.READ:
-                word[:] = self._values[register.offset].to_bytes(REGISTER_BYTES, "little")
-            elif register.access is Access.RW:
-                self._values[register.offset] = int.from_bytes(word, "little") & register.mask
-            else:
-                break
-            moved += REGISTER_BYTES
-        return moved
+        if payload.address < 0:
+            return 0
+        data = payload.data.cast("B")[: payload.length]
+        addresses = range(payload.address, min(payload.address + len(data), self.size_bytes))
+        if payload.command is Command.READ:
+            data[: len(addresses)] = bytes(map(self._byte_at, addresses))
+            return len(addresses)
+        writable = takewhile(lambda address: self._access_at(address) is Access.RW, addresses)
+        written = dict(zip(writable, data, strict=False))
+        self._write(written, self._debug_callbacks)
+        return len(written)
+
+    def _access_at(self, address: int) -> Access | None:
+        register = self._registers.get(address - address % REGISTER_BYTES)
+        return register.access if register else None
+
+    def _byte_at(self, address: int) -> int:
+        lane = address % REGISTER_BYTES
+        return self._values.get(address - lane, 0) >> 8 * lane & 0xFF
+
+    def _write(self, bytes_by_address: dict[int, int], callbacks: dict[int, list[Callback]]) -> None:
+        for index, addresses in groupby(bytes_by_address, lambda address: address // REGISTER_BYTES):
+            register = self._registers[index * REGISTER_BYTES]
+            old = self._values[register.offset]
+            word = bytearray((old if register.access is Access.RW else 0).to_bytes(REGISTER_BYTES, "little"))
+            for address in addresses:
+                word[address - register.offset] = bytes_by_address[address]
+            value = int.from_bytes(word, "little") & register.mask
+            self._values[register.offset] = old & ~value if register.access is Access.W1C else value
+            for callback in callbacks[register.offset]:
+                callback(value)
+
+
+def _enabled_addresses(payload: Payload) -> Iterable[int]:
+    addresses = range(payload.address, payload.address + payload.length)
+    return addresses if payload.byte_enables is None else compress(addresses, cycle(payload.byte_enables))

@@ -121,6 +121,7 @@ class Router(Module):
             start=start,
             read_latency_ps=dmi.read_latency_ps + self.latency_ps,
             write_latency_ps=dmi.write_latency_ps + self.latency_ps,
+            contended=dmi.contended or (dmi.bytes_per_second is not None and len(self._inputs) > 1),
         )
 
     def _invalidate_dmi(self, window: Window, start: int, end: int) -> None:

@@ -1,4 +1,4 @@
-"""The central controller: registers, the interrupt line, and a job from its doorbell to its last store."""
+"""The central controller: it takes a job from its doorbell to its last store."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from shiftbnn.components.buffers.buffer import Buffer
 from shiftbnn.components.buffers.engine import transfer
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.controller import descriptor
-from shiftbnn.components.controller import registers as regs
+from shiftbnn.components.controller.front_end import FrontEnd, Order
 from shiftbnn.components.controller.ledger import Account, Ledger
 from shiftbnn.components.controller.registers import ErrorCode
 from shiftbnn.components.controller.sequencer import Sequencer
@@ -18,16 +18,11 @@ from shiftbnn.components.schedule.job import Job, Layout, Region
 from shiftbnn.components.schedule.program import BufferName, Visit
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.step import StepSchedule
-from shiftbnn.components.wakeup import Wakeup
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import LFSR_BYTES, Saturations
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import ADDRESS_SPACE_BYTES, Command, Payload
-from shiftbnn.tlm.registers import RegisterBank
-from shiftbnn.tlm.signal import Signal
 from shiftbnn.tlm.sockets import InitiatorSocket
-
-_WORD_MASK = 0xFFFF_FFFF
 
 
 class VisitReport(NamedTuple):
@@ -57,13 +52,12 @@ class Controller(Module):
         sram: Sram,
         buffers: Mapping[BufferName, Buffer],
         dma: Dma,
+        *,
+        registers_wait: bool,
     ) -> None:
         super().__init__(parent, name)
-        self.registers = RegisterBank(
-            self, "registers", regs.REGISTERS.values(), regs.WINDOW_BYTES, hardware.period_ps
-        )
+        self.front_end = FrontEnd(self, hardware, dma, functional=sram.functional, waits=registers_wait)
         self.descriptors = InitiatorSocket(self, "descriptors")
-        self.irq = Signal(self, "irq")
         self.sequencer = Sequencer(self, "sequencer", buffers, dma, hardware.period_ps)
 
         self.layer_names: Sequence[str] = ()  # like debug symbols: descriptors hold no names
@@ -72,90 +66,42 @@ class Controller(Module):
         self.on_end: list[Callable[[JobReport], None]] = []
 
         self._hardware, self._sram, self._dma = hardware, sram, dma
-        self._doorbell = Wakeup(self.env)
-        self._busy = self._aborted = False
-        self._address = self._step = 0
+        self._step = 0
         self._dead_lfsr_address: int | None = None
-        self.registers.on_write(regs.DOORBELL, self._ring)
-        self.registers.on_write(regs.CONTROL, self._control)
-        self.registers.on_write(regs.IRQ_ENABLE, self._drive_irq)
-        self.registers.on_write(regs.IRQ_STATUS, self._drive_irq)
-        self._reset_registers()
         self.env.process(self._run())
-
-    def _reset_registers(self) -> None:
-        hardware = self._hardware
-        self.registers.reset()
-        self.registers[regs.CAPABILITIES] = (
-            regs.SPUS.encode(hardware.spu_count)
-            | regs.TILE_SIZE.encode(hardware.mapping.size)
-            | regs.BAYESIAN.encode(hardware.epsilon.bayesian)
-            | regs.RETRIEVES.encode(hardware.epsilon.reverses)
-            | regs.FUNCTIONAL.encode(self._sram.functional)
-        )
-        self.registers[regs.STATUS] = regs.BUSY.encode(self._busy)
-        self._drive_irq()
-
-    def _control(self, value: int) -> None:
-        if regs.RESET.decode(value):
-            if self._busy:
-                self._aborted = self._dma.halted = True
-            self._reset_registers()
-
-    def _ring(self, _: int) -> None:
-        if self._busy:
-            self._signal(regs.IGNORED.mask)
-            return
-        self._busy, self._aborted = True, False
-        self._address = self.registers[regs.DESCRIPTOR.high] << 32 | self.registers[regs.DESCRIPTOR.low]
-        self._step, self._dead_lfsr_address = 0, None
-        self._dma.resume()
-        self.registers[regs.STATUS] = regs.BUSY.mask
-        for register in regs.RESULTS:
-            self.registers[register] = 0
-        self._doorbell.notify()
-
-    def _signal(self, event: int) -> None:
-        self.registers[regs.STATUS] |= event
-        self.registers[regs.IRQ_STATUS] |= event
-        self._drive_irq()
-
-    def _drive_irq(self, _: int = 0) -> None:
-        self.irq.set(bool(self.registers[regs.IRQ_STATUS] & self.registers[regs.IRQ_ENABLE]))
-
-    def _set(self, wide: regs.Wide, value: int) -> None:
-        self.registers[wide.low], self.registers[wide.high] = value & _WORD_MASK, value >> 32 & _WORD_MASK
 
     def _run(self) -> Process[None]:
         while True:
-            while not self._busy:
-                yield self._doorbell.wait()
+            order = yield from self.front_end.next_order()
+            self._step, self._dead_lfsr_address = 0, None
+            if not order.aborted:
+                self._dma.resume()
             self.sequencer.start_job()
             for listener in self.on_start:
                 listener()
             refusal = None
             try:
-                planned = yield from self._plan()
+                planned = yield from self._plan(order)
             except InputError as error:
                 planned, refusal = None, error
             if planned:
                 yield from self._run_job(*planned)
-            self._finish(*self._verdict(refusal))
+            self._finish(order, refusal)
 
-    def _plan(self) -> Process[tuple[Layout, StepSchedule] | None]:
+    def _plan(self, order: Order) -> Process[tuple[Layout, StepSchedule] | None]:
         """None if the DMA engine halted first."""
-        header = yield from self._fetch(self._address, descriptor.HEADER.size_bytes)
+        header = yield from self._fetch(order.address, descriptor.HEADER.size_bytes)
         if header is None:
             return None
-        table = yield from self._fetch(self._address + len(header), descriptor.table_bytes(header))
+        table = yield from self._fetch(order.address + len(header), descriptor.table_bytes(header))
         if table is None:
             return None
         job, regions, arithmetic, self._step = descriptor.decode(header, table, self.layer_names)
         layout = Layout(job, self._hardware)
-        self._set(regs.WORKSPACE_BYTES, layout.workspace_bytes)
-        layout.check(regions, Region(self._address, len(header) + len(table)))
-        if self._sram.functional and not job.network.is_classifier:
-            raise InputError("only a network with one input and a vector of logits can be computed")
+        self.front_end.report_workspace(order, layout.workspace_bytes)
+        layout.check(regions, Region(order.address, len(header) + len(table)))
+        if self._sram.functional and (reason := job.network.why_not_computed):
+            raise InputError(f"the network can be timed but not computed: {reason}")
         schedule = StepSchedule(layout, regions, self._sram.functional)
         self._sram.prepare(schedule.sram_bytes, arithmetic)
         return layout, schedule
@@ -200,36 +146,25 @@ class Controller(Module):
             self._dead_lfsr_address = round_.regions.lfsr_states.address + index * LFSR_BYTES
             self._dma.halted = True
 
-    def _verdict(self, refusal: InputError | None) -> tuple[ErrorCode, int, str]:
-        if self._aborted:
+    def _verdict(self, order: Order, refusal: InputError | None) -> tuple[ErrorCode, int, str]:
+        if order.aborted:
             return ErrorCode.ABORTED, 0, "a reset stopped the job"
-        if (address := self._dma.fault_address) is not None:
-            return ErrorCode.BUS_ERROR, address, f"the transfer at {address:#x} failed"
+        if fault := self._dma.fault:
+            return ErrorCode.BUS_ERROR, fault.address, str(fault)
+        if isinstance(refusal, BufferTooSmall):
+            return ErrorCode.BUFFER_TOO_SMALL, order.address, str(refusal)
         if refusal:
-            code = (
-                ErrorCode.BUFFER_TOO_SMALL
-                if isinstance(refusal, BufferTooSmall)
-                else ErrorCode.BAD_DESCRIPTOR
-            )
-            return code, self._address, str(refusal)
+            return ErrorCode.BAD_DESCRIPTOR, order.address, str(refusal)
         if (address := self._dead_lfsr_address) is not None:
             return ErrorCode.BAD_LFSR_STATE, address, f"the LFSR state at {address:#x} is all zero"
         if self.sequencer.bad_label:
             return ErrorCode.BAD_LABEL, 0, str(self.sequencer.bad_label)
         return ErrorCode.NONE, 0, ""
 
-    def _finish(self, code: ErrorCode, address: int, reason: str) -> None:
+    def _finish(self, order: Order, refusal: InputError | None) -> None:
+        code, address, reason = self._verdict(order, refusal)
         ledger, saturations = self.sequencer.ledger, self._sram.take_saturations()
-        self.registers[regs.ERROR_CODE] = code
-        self._set(regs.ERROR_ADDRESS, address)
-        self._set(regs.CYCLES, ledger.cycles)
-        self._set(regs.MACS, ledger.macs)
-        for kind, counter in regs.TRAFFIC.items():
-            self._set(counter, ledger.dram_bytes[kind])
-        for register, count in zip(regs.SATURATED.values(), saturations, strict=True):
-            self.registers[register] = min(count, _WORD_MASK)
+        self.front_end.report_counters(order, ledger, saturations)
         for listener in self.on_end:
             listener(JobReport(self._step, code, reason, ledger, saturations))
-        self._busy = False
-        self.registers[regs.STATUS] &= ~regs.BUSY.mask
-        self._signal(regs.ERROR.mask if code else regs.DONE.mask)
+        self.front_end.report_end(order, code, address)

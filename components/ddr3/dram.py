@@ -103,7 +103,9 @@ class Dram(Module, ABC):
         if not 0 <= address < len(self._view):
             return None
         read_ps, write_ps = self._dmi_latencies_ps()
-        return Dmi(memoryview(self._view), 0, read_latency_ps=read_ps, write_latency_ps=write_ps)
+        return Dmi(
+            memoryview(self._view), 0, read_latency_ps=read_ps, write_latency_ps=write_ps, contended=True
+        )
 
     def _dmi_latencies_ps(self) -> tuple[int, int]:
         return 0, 0

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from shiftbnn.components.ddr3.spec import Ddr3Spec
+from shiftbnn.components.ddr3.spec import BURST_BYTES, Ddr3Spec
+from shiftbnn.components.dma import Bus
 from shiftbnn.components.epsilon import POLICIES
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.mappings import MAPPINGS
@@ -63,6 +64,27 @@ class Config:
     outstanding: int = setting(
         8, "bursts", "to a host's memory; assumption", key="dma.outstanding", within=(1, 256)
     )
+    port_bits: int | None = setting(
+        None,
+        "bits",
+        "of the port to a host's memory; by default a burst of each DDR3 channel",
+        key="dma.width_bits",
+        within=(8, 1 << 16),
+        power_of_two=True,
+    )
+    port_mhz: float | None = setting(
+        None,
+        "MHz",
+        "of that port; by default the DDR3's rate of bursts",
+        key="dma.clock_mhz",
+        within=(1, 10_000),
+    )
+    aligned_bursts: bool = setting(
+        False, "", "each burst is a power of two, and starts at a multiple of it", key="dma.aligned_bursts"
+    )
+    dmi: bool | None = setting(
+        None, "", "by default, direct access is used unless it would hide contention", key="dma.dmi"
+    )
     dram: Ddr3Spec = field(default_factory=Ddr3Spec)
     energy: EnergyCosts = field(default_factory=EnergyCosts)
     numerics: Numerics = field(default_factory=Numerics)
@@ -102,6 +124,15 @@ class Config:
     @property
     def period_ps(self) -> int:
         return round(1e6 / self.clock_mhz)
+
+    def bus(self) -> Bus:
+        """To a host's memory. By default it has the peak bandwidth of the platform's own DDR3."""
+        dram = self.dram
+        width_bytes = self.port_bits // 8 if self.port_bits else dram.channels * BURST_BYTES
+        period_ps = round(1e6 / self.port_mhz) if self.port_mhz else dram.tccd * dram.tck_ps
+        return Bus(
+            self.max_burst_bytes, self.outstanding, width_bytes, period_ps, self.aligned_bursts, self.dmi
+        )
 
     def hardware(self) -> Hardware:
         policy = replace(POLICIES[self.epsilon_policy], fused_reads=self.fused_reads)

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from shiftbnn import REGISTERS, ErrorCode, tlm
 from shiftbnn.components.controller import registers as regs
+from support.bus import read, write
 from support.soc import BASE, SMALL, Soc, undisturbed
 
 BUSY, DONE, ERROR, IGNORED = (field.mask for field in regs.STATUS.fields)
@@ -134,6 +137,75 @@ def test_a_reset_while_idle_restores_every_register():
     assert soc.acc.irq.level
     soc.write("CONTROL", regs.RESET.mask)
     assert (readable_registers(soc), soc.acc.irq.level) == (fresh, False)
+
+
+def pulse_reset(soc):
+    soc.acc.reset.set(True)
+    soc.acc.reset.set(False)
+
+
+def test_the_reset_input_frees_an_accelerator_whose_memory_never_answers():
+    soc = Soc()
+    fresh, serve = readable_registers(soc), soc.ram.socket.b_transport
+
+    def hang_in_mid_step(payload, delay_ps):
+        if len(soc.tap.bursts) > 10:
+            yield soc.env.event()
+        return (yield from serve(payload, delay_ps))
+
+    soc.ram.socket.b_transport = hang_in_mid_step
+    job = soc.env.process(soc.driver.run(BASE))
+    soc.env.run()
+    soc.write("CONTROL", regs.RESET.mask)
+    soc.env.run()
+    assert soc.read("STATUS") == BUSY
+    pulse_reset(soc)
+    assert readable_registers(soc) == fresh
+    soc.do(soc.driver.reset())
+    assert soc.do(job).error is ErrorCode.ABORTED
+    soc.ram.socket.b_transport = serve
+    soc.reload()
+    assert (soc.do(soc.driver.run(BASE)), soc.digest) == undisturbed()[0]
+
+
+@pytest.mark.parametrize("dmi", [False, True])
+def test_a_doorbell_straight_after_the_reset_input_gets_its_own_result(dmi):
+    (expected, digest), _ = undisturbed()
+    soc = Soc(dmi=dmi)
+    for cycle in range(0, expected.cycles, 37):
+        soc.do(soc.driver.start(BASE))
+        soc.idle(cycle * PERIOD_PS)
+        pulse_reset(soc)
+        soc.reload()
+        assert (replace(soc.run(), cycles=expected.cycles), soc.digest) == (expected, digest)
+
+
+def test_writes_have_no_effect_while_the_reset_input_is_high():
+    soc = Soc()
+    fresh = readable_registers(soc)
+    soc.acc.reset.set(True)
+    for name in ("DESCRIPTOR_LO", "IRQ_ENABLE", "DOORBELL"):
+        soc.write(name, 6)
+    soc.acc.reset.set(False)
+    assert (readable_registers(soc), soc.tap.bursts) == (fresh, [])
+
+
+def test_a_debugger_sees_the_whole_window_and_its_write_masks_the_line():
+    soc = Soc()
+    soc.do(soc.driver.start(BASE))
+    soc.env.run()
+    window, debug = read(0, 256), soc.driver.socket.transport_dbg
+    assert (debug(window), window.data[:4], window.data[regs.STATUS.offset]) == (256, b"SBNN", DONE)
+    assert soc.acc.irq.level
+    assert debug(write(regs.IRQ_ENABLE.offset, bytes(1))) == 1
+    assert not soc.acc.irq.level
+
+
+def test_a_memory_that_sets_no_status_is_named_as_the_cause():
+    soc = Soc()
+    soc.acc.memory.peer.b_transport = lambda payload, delay_ps: (yield soc.wait(1)) or 0
+    assert soc.run().error is ErrorCode.BUS_ERROR
+    assert f"the read of 176 bytes at {BASE:#x} came back INCOMPLETE" in soc.acc.error_reason
 
 
 def test_a_new_job_shows_nothing_of_the_last_one():

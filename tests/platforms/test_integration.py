@@ -45,6 +45,52 @@ def test_a_slower_memory_lengthens_the_step_and_changes_no_value(ram):
     assert soc.digest == digest
 
 
+def cycles_on(platform, settings=None, *, initiators=1, **ram):
+    """Of a B-MLP step on a plain memory, and how many bursts that memory saw."""
+    top, config = tlm.Module(simpy.Environment(), "top"), configure(platform, settings)
+    image, acc = JobImage("b-mlp", config), Accelerator(top, "acc", config, memory="host", functional=False)
+    memory = tlm.Memory(top, "ram", image.size_bytes, latency_ps=50_000, **ram)
+    bus, driver = tlm.Router(top, "bus"), Driver(top, "cpu", acc.irq)
+    bus.map(memory.socket, 0, image.size_bytes)
+    driver.socket.bind(acc.registers)
+    acc.memory.bind(bus.add_input())
+    for index in range(1, initiators):
+        tlm.InitiatorSocket(top, f"other{index}").bind(bus.add_input())
+    checker = tlm.ProtocolChecker(memory.socket)
+    image.write_descriptor(memory.contents)
+    return top.env.run(top.env.process(driver.run(0))).cycles, checker.transactions
+
+
+def test_on_a_memory_with_only_a_latency_retrieving_epsilon_gains_about_what_it_gains_alone():
+    hosted = cycles_on("rc-acc")[0] / cycles_on("shift-bnn")[0]
+    alone = simulate("b-mlp", "rc-acc").cycles / simulate("b-mlp", "shift-bnn").cycles
+    assert hosted == pytest.approx(alone, rel=0.25)
+
+
+def test_a_narrow_port_limits_the_bandwidth():
+    cycles, _ = cycles_on("rc-acc", {"dma.width_bits": 32, "dma.clock_mhz": 100})
+    assert cycles == pytest.approx(simulate("b-mlp", "rc-acc").dram_bytes.total / 4 * 2, rel=0.02)
+
+
+def test_dmi_is_used_unless_it_would_hide_contention_and_changes_no_cycle():
+    alone, shared = (cycles_on("shift-bnn", initiators=count, bytes_per_second=6e9) for count in (1, 2))
+    assert alone == (shared[0], 0)
+    assert shared[1] > 0
+
+
+def test_a_step_through_dmi_that_comes_and_goes_changes_no_value():
+    soc = Soc("rc-acc", dmi=True)
+
+    def toggle():
+        for allowed in (False, True) * 10:
+            yield soc.wait(400_000)
+            soc.ram.allow_dmi(allowed)
+
+    soc.env.process(toggle())
+    assert (soc.do(soc.driver.run(BASE)).error, soc.digest) == (ErrorCode.NONE, tiny_digest("rc-acc"))
+    assert 0 < len(soc.tap.bursts) < len(undisturbed("rc-acc")[1])
+
+
 def test_a_memory_that_answers_out_of_order_changes_no_value():
     soc, random = Soc("rc-acc", SMALL | {"dma.max_burst_bytes": 16}), np.random.default_rng(0)
     serve = soc.ram.socket.b_transport
@@ -134,6 +180,39 @@ def test_the_driver_waits_its_turn_and_takes_no_stale_interrupt_for_its_own():
     soc.do(soc.driver.start(BASE))
     assert soc.run(address=0x40).error is ErrorCode.BUS_ERROR
     assert soc.digest == tiny_digest("shift-bnn")
+
+
+@pytest.mark.parametrize("halves", [False, True], ids=["run", "start and finish"])
+def test_processes_that_share_a_driver_each_get_their_own_result(halves):
+    soc = Soc()
+    soc.image.labels(soc.memory)[:] = 99
+
+    def first():
+        if not halves:
+            return (yield from soc.driver.run(BASE))
+        assert (yield from soc.driver.start(BASE))
+        yield soc.wait(50_000_000)
+        return (yield from soc.driver.finish())
+
+    def second(after_ps):
+        yield soc.wait(after_ps)
+        return (yield from soc.driver.run(0x40))
+
+    end_ps = soc.run().cycles * 5000
+    for after_ps in (1, *range(end_ps - 30_000, end_ps + 150_000, 5000)):
+        jobs = soc.env.process(first()), soc.env.process(second(after_ps))
+        assert [soc.do(job).error for job in jobs] == [ErrorCode.BAD_LABEL, ErrorCode.BUS_ERROR]
+
+
+def test_a_reset_as_a_failed_job_ends_never_makes_it_a_success():
+    soc, errors = Soc(), set()
+    end_ps = soc.run(BASE + 8).cycles * 5000
+    for after_ps in range(1, end_ps + 150_000, 2500):
+        job = soc.env.process(soc.driver.run(BASE + 8))
+        soc.idle(after_ps)
+        soc.do(soc.driver.reset())
+        errors.add(soc.do(job).error)
+    assert errors == {ErrorCode.ABORTED, ErrorCode.BAD_DESCRIPTOR}
 
 
 def test_a_watchdogs_reset_wakes_the_process_that_waits_for_the_job():

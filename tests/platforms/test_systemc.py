@@ -127,7 +127,7 @@ def test_register_accesses_get_the_statuses_of_the_bank(host):
         ("read", OK, magic),
         ("read", tlm.Status.ADDRESS_ERROR.value, 0),
         ("write", tlm.Status.COMMAND_ERROR.value, 1),
-        ("masked", tlm.Status.BYTE_ENABLE_ERROR.value, 1),
+        ("masked", OK, 1),
         ("long", tlm.Status.ADDRESS_ERROR.value, 0),
         ("peek", 0, 0),
     ]

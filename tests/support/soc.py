@@ -43,10 +43,12 @@ def load(image, memory):
 class Tap(tlm.Module):
     """Logs (command, address, length) of each burst, and fails those for which `fails(number)` is true."""
 
-    def __init__(self, parent):
+    def __init__(self, parent, *, dmi=False):
         super().__init__(parent, "tap")
         self.target = tlm.TargetSocket(self, "target", self._b_transport)
-        self.initiator = tlm.InitiatorSocket(self, "initiator")
+        self.initiator = tlm.InitiatorSocket(self, "initiator", invalidate_dmi=self.target.invalidate_dmi)
+        if dmi:
+            self.target.get_dmi = self.initiator.get_dmi
         self.bursts, self.fails = [], lambda number: False
         self.open = self.most_open = 0
 
@@ -67,7 +69,15 @@ class Tap(tlm.Module):
 
 class Soc(tlm.Module):
     def __init__(
-        self, platform="shift-bnn", settings=SMALL, network=None, *, functional=True, time_unit_ps=1, **ram
+        self,
+        platform="shift-bnn",
+        settings=SMALL,
+        network=None,
+        *,
+        functional=True,
+        time_unit_ps=1,
+        dmi=False,
+        **ram,
     ):
         super().__init__(simpy.Environment(), "soc", time_unit_ps=time_unit_ps)
         config = configure(platform, settings)
@@ -75,7 +85,7 @@ class Soc(tlm.Module):
         self.acc = Accelerator(self, "acc", config, memory="host", functional=functional)
         size_bytes = self.image.size_bytes + 2 * _MARGIN_BYTES
         self.ram = tlm.Memory(self, "ram", size_bytes, **({"latency_ps": 50_000} | ram))
-        self.driver, self.tap = Driver(self, "cpu", self.acc.irq), Tap(self)
+        self.driver, self.tap = Driver(self, "cpu", self.acc.irq), Tap(self, dmi=dmi)
         self.bus = tlm.Router(self, "bus")
         self.bus.map(self.ram.socket, BASE - _MARGIN_BYTES, size_bytes)
         self.driver.socket.bind(self.acc.registers)

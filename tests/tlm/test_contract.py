@@ -29,7 +29,7 @@ class TestMemoryWithoutBandwidthOrDmi(TargetContract):
 
 
 class TestRegisterBank(TargetContract):
-    features = frozenset()
+    features = frozenset({"byte enables"})
 
     def build(self, top):
         registers = [

@@ -58,11 +58,11 @@ def test_a_write_acts_at_its_effective_time(bank, cpu):
         (write(2, words(1)), Status.ADDRESS_ERROR),
         (write(16, words(1)), Status.ADDRESS_ERROR),
         (write(12, words(1, 1, 1)), Status.ADDRESS_ERROR),
-        (write(4, b"\1\1"), Status.BURST_ERROR),
+        (write(0, bytes(6)), Status.BURST_ERROR),
         (write(4, b""), Status.BURST_ERROR),
         (write(0, words(1, 1), streaming_width=4), Status.BURST_ERROR),
         (write(0, words(1, 1), extensions={Strides: Strides(4, ((2, 12),))}), Status.BURST_ERROR),
-        (write(4, words(1), byte_enables=b"\xff\0"), Status.BYTE_ENABLE_ERROR),
+        (write(4, words(1), byte_enables=b"\xff\1"), Status.BYTE_ENABLE_ERROR),
         (write(4, words(1, 1)), Status.COMMAND_ERROR),
         (read(20, 4), Status.COMMAND_ERROR),
     ],
@@ -74,10 +74,42 @@ def test_a_guests_mistake_gets_a_status_and_has_no_effect(bank, cpu, payload, st
     assert [bank[register] for register in ALL] == [register.reset for register in ALL]
 
 
-def test_debug_stops_at_a_gap_or_a_register_that_it_may_not_write_and_calls_nobody(bank, cpu):
+def test_part_of_a_register_can_be_read_and_written(bank, cpu):
+    assert cpu.run(read(9, 2)).data == b"\x33\x22"
+    cpu.run(write(6, b"\xaa"))
+    cpu.run(write(4, words(0x01020304), byte_enables=b"\0\xff\0\0"))
+    cpu.run(write(13, b"\xff"))
+    assert (bank[SCRATCH], bank[PENDING]) == (0x00AA0307, 0b111)
+
+
+def test_a_64_bit_cpu_may_enable_one_lane_whatever_lies_in_the_other(bank, cpu):
+    low, high = b"\xff" * 4 + bytes(4), bytes(4) + b"\xff" * 4
+    rung = []
+    bank.on_write(DOORBELL, rung.append)
+    assert cpu.run(write(16, words(1, 2), byte_enables=high)).status is Status.OK  # beside a gap
+    assert cpu.run(write(8, words(1, 2), byte_enables=high)).status is Status.OK  # beside an RO register
+    assert (rung, bank[PENDING]) == ([2], 0b101)
+    assert cpu.run(read(8, 8, byte_enables=low)).data == words(0x11223344, 0xEEEEEEEE)
+
+
+def test_a_bank_that_does_not_wait_acts_at_once_and_adds_to_the_delay():
+    bank = RegisterBank(simpy.Environment(), "regs", ALL, 32, access_ps=5, waits=False)
+    with pytest.raises(StopIteration) as stop:
+        next(bank.socket.b_transport(write(4, words(9)), 100))
+    assert (stop.value.value, bank[SCRATCH]) == (105, 9)
+
+
+def test_a_debugger_reads_any_bytes_of_the_window(cpu):
+    assert cpu.peek(0, 64) == words(0, 7, 0x11223344, 0b111, 0, 0, 0, 0)
+    assert (cpu.peek(9, 1), cpu.peek(11, 2), cpu.peek(32, 4)) == (b"\x33", b"\x11\x07", b"")
+
+
+def test_a_debugger_writes_up_to_a_register_that_it_may_not_and_calls_only_those_who_asked(bank, cpu):
+    seen = []
     bank.on_write(SCRATCH, lambda value: pytest.fail("called back"))
-    assert cpu.socket.transport_dbg(write(4, words(5, 5, 5))) == 4
-    assert cpu.peek(4, 20) == words(5, 0x11223344, 0b111)
+    bank.on_write(SCRATCH, seen.append, debug=True)
+    assert cpu.socket.transport_dbg(write(5, bytes([5] * 9))) == 3
+    assert (seen, bank[ID]) == ([0x05050507], ID.reset)
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,13 @@ public:
         }
     }
 
-    // The child keeps nothing that outlives it, so it need not be asked.
+    // Lets a child that writes a file finish it. It ends when it finds nothing more to read.
+    void wait_for_end() {
+        if (socket_ < 0 || shutdown(socket_, SHUT_WR) != 0) return;
+        for (ssize_t got; (got = recv(socket_, incoming_.data(), incoming_.size(), 0)) != 0;)
+            if (got < 0 && errno != EINTR) return;
+    }
+
     void stop() {
         if (socket_ >= 0) close(socket_);
         socket_ = -1;
