@@ -7,7 +7,7 @@ dense [row][column][channel] arrays of `bits`-wide elements: int8, int16 or floa
 import math
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, get_type_hints
 
 LFSR_BYTES = 32
 POSITION_BYTES = 8
@@ -168,23 +168,49 @@ class Copy(NamedTuple):
     on_chip: bool = False  # the strided side is a map that stays in the SRAM, and `address` is its offset
 
 
-class Arithmetic(NamedTuple):
-    """Number formats and one step's update rule. The fraction fields mean nothing in float32."""
+class Number(NamedTuple):
+    """A field of Arithmetic that has a word in a descriptor's header."""
 
-    bits: int
-    weight_fraction: int
-    sigma_fraction: int
-    activation_fraction: int
-    error_fraction: int
-    # The learning rate over the step's lane count is rate_multiplier · 2^−rate_shift; the multiplier < 2^13.
-    rate_multiplier: int
-    rate_shift: int
-    kl_shift: int  # the KL weight is 2^−kl_shift; -1 for no prior
-    sigma_floor_shift: int  # σ stays at or above 2^−sigma_floor_shift, and above 0
-    dither: int  # 32 bits: the fraction added before an update is truncated
-    decorrelate: bool
-    entropy: bool  # add −KL weight / σ to Δσ, with σ rounded down to a power of two in fixed point
-    dither_stride: int = 0  # 32 bits: how much the dither grows from each weight of a layer to the next
+    doc: str
+    least: int = 0
+    most: int = 2**32 - 1
+
+
+class Switch(NamedTuple):
+    """A field of Arithmetic that has a bit among a descriptor's flags."""
+
+    bit: int
+
+
+class Arithmetic(NamedTuple):
+    """Number formats and one step's update rule. The fraction fields mean nothing in float32.
+
+    The descriptor's fields and checks follow from this. A setting of Numerics fills the field of its name.
+    """
+
+    bits: Annotated[int, Number("8 or 16 for fixed point, 32 for float32")]
+    weight_fraction: Annotated[int, Number("fraction bits of μ and w", 0, 20)]
+    sigma_fraction: Annotated[int, Number("fraction bits of σ", 0, 20)]
+    activation_fraction: Annotated[int, Number("fraction bits of inputs and activations", 0, 20)]
+    error_fraction: Annotated[int, Number("fraction bits of errors", 0, 20)]
+    rate_multiplier: Annotated[
+        int, Number("learning rate / lanes = rate_multiplier / 2^rate_shift; below 2^13", 0, 2**13 - 1)
+    ]
+    rate_shift: Annotated[int, Number("see rate_multiplier", 0, 62)]
+    kl_shift: Annotated[int, Number("the KL weight is 2^-kl_shift; -1 for no prior", -1, 40)]
+    sigma_floor_shift: Annotated[int, Number("σ stays at or above 2^-sigma_floor_shift", 0, 40)]
+    dither: Annotated[int, Number("the fraction added before updates are truncated; new for each step")]
+    decorrelate: Annotated[bool, Switch(1)]
+    # Adds −KL weight / σ to Δσ, with σ rounded down to a power of two in fixed point.
+    entropy: Annotated[bool, Switch(2)]
+    dither_stride: Annotated[
+        int, Number("added to dither from each weight of a layer to the next, modulo 2^32")
+    ] = 0
+
+
+ARITHMETIC_FIELDS: dict[str, Number | Switch] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Arithmetic, include_extras=True).items()
+}
 
 
 class Saturations(NamedTuple):

@@ -22,9 +22,10 @@ _C_TYPES = {"I": "uint32_t", "i": "int32_t", "Q": "uint64_t", "f": "float"}
 _ASCII = str.maketrans({"μ": "mu", "σ": "sigma", "ε": "epsilon", "−": "-"})
 _TABLE = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _ENUMERATIONS = {
-    "JOB": ("A descriptor's flags", {str(flag.name): flag.value for flag in descriptor.JobFlag}),
+    "JOB": ("A descriptor's flags", descriptor.JOB_FLAGS),
     "KIND": ("A layer's kind", {kind.name: code for code, kind in enumerate(descriptor.LAYER_KINDS)}),
     "LAYER": ("A layer's flags", {str(flag.name): flag.value for flag in descriptor.LayerFlag}),
+    "CURVE": ("A layer's curve", {name.upper(): code for name, code in descriptor.CURVE_CODES.items()}),
 }
 _PREAMBLE = """\
 /* The registers and descriptors of the Shift-BNN accelerator, for C11 and C++11.
@@ -71,6 +72,7 @@ def c_header() -> str:
         _define("WINDOW_BYTES", regs.WINDOW_BYTES, hexadecimal=True),
         _define("MAP_VERSION", regs.VERSION.reset),
         _define("DESCRIPTOR_VERSION", descriptor.VERSION),
+        _define("EXTENDED_DESCRIPTOR_VERSION", descriptor.EXTENDED_VERSION),
         _define("REGION_ALIGNMENT_BYTES", ALIGNMENT_BYTES),
     ]
     for register in regs.REGISTERS.values():
@@ -87,6 +89,7 @@ def c_header() -> str:
     for prefix, (doc, values) in _ENUMERATIONS.items():
         lines += ["", _comment(doc), *(_define(f"{prefix}_{name}", value) for name, value in values.items())]
     lines += [*_c_struct("sbnn_descriptor", descriptor.HEADER), *_c_struct("sbnn_layer", descriptor.LAYER)]
+    lines += _c_struct("sbnn_layer_extension", descriptor.EXTENSION)
     return "\n".join([*lines, "", "#endif", ""])
 
 
@@ -127,6 +130,7 @@ def _tables() -> dict[str, str]:
         ),
         "header": _record_table(descriptor.HEADER),
         "layer": _record_table(descriptor.LAYER),
+        "extension": _record_table(descriptor.EXTENSION),
         "constants": _markdown(
             ("Field", "Values"),
             (

@@ -117,6 +117,8 @@ class RunResult:
     data: str | None = None
     isa: str | None = None
     version: str = field(default=VERSION, repr=False)  # the release that made it
+    # By name, each unit that the network needs and the paper's SPU lacks, and how it is modelled.
+    assumptions: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def cycles(self) -> int:
@@ -178,6 +180,7 @@ class RunResult:
             "energy_delay_joule_seconds": self.energy_delay_joule_seconds,
             "layers": [layer.to_json() for layer in self.layers],
             "left_out": list(self.left_out),
+            "assumptions": self.assumptions,
             **({name: getattr(self, name) for name in _FUNCTIONAL_FIELDS} if self.digest else {}),
             "config": self.config,
         }

@@ -1,5 +1,8 @@
 """A job as a driver writes it into memory: a header, a record for each layer, then the layers' inputs.
 
+Version 2 adds layer kinds, flags, and an extension record for each layer at the end. Jobs that need none of
+that are written in version 1.
+
 All is little-endian and packed. The C header and the manual's tables come from the field lists here.
 """
 
@@ -11,26 +14,25 @@ from typing import Any, NamedTuple
 from shiftbnn.components.controller.registers import MAGIC
 from shiftbnn.components.schedule.job import Job, Region, Regions
 from shiftbnn.errors import InputError
-from shiftbnn.native.ops import Arithmetic
+from shiftbnn.native.ops import ARITHMETIC_FIELDS, Arithmetic, Number, Switch
+from shiftbnn.workloads.activations import CURVES, LINEAR, Activation, Curve
 from shiftbnn.workloads.graph import MAX_LAYERS, Axis, Clip, Kind, Layer, Network, Shape
+from shiftbnn.workloads.kinds import FIRST_KINDS, MOST_SETTINGS
 
 VERSION = 1
+EXTENDED_VERSION = 2
 MOST_EDGES = 1 << 20
 # Planning a layer's tiles takes host time and memory in proportion to these sizes, and no simulated time.
 MOST_ALONG_AXIS = 0xFFFF
 MOST_MAP_VALUES = 1 << 32
 MOST_FAN_IN = 1 << 28
-# A kind's code is its place here, so new kinds go at the end.
-LAYER_KINDS = (
-    *(Kind.INPUT, Kind.CONV, Kind.FC, Kind.MAX_POOL, Kind.AVG_POOL),
-    *(Kind.ADD, Kind.CONCAT, Kind.SHUFFLE, Kind.ACTIVATION),
-)
+LAYER_KINDS = tuple(Kind)  # a kind's code is its place here
+CURVE_CODES = {name: code for code, name in enumerate(CURVES, 1)}
 
-
-class JobFlag(IntFlag):
-    TRAIN = 1
-    DECORRELATE = 2
-    ENTROPY = 4
+_NUMBERS = {name: field for name, field in ARITHMETIC_FIELDS.items() if isinstance(field, Number)}
+_SWITCHES = {name: 1 << field.bit for name, field in ARITHMETIC_FIELDS.items() if isinstance(field, Switch)}
+JOB_FLAGS = {"TRAIN": 1, **{name.upper(): mask for name, mask in _SWITCHES.items()}, "GAUSSIAN": 8}
+_FIRST_FLAGS = 0b111  # those of version 1
 
 
 class LayerFlag(IntFlag):
@@ -60,32 +62,28 @@ class Record:
 
 _REGION_DOCS = {
     "inputs": "[example][row][column][channel], in the activations' format",
-    "labels": "[example] int32; -1 for none",
-    "reports": "written: [lane] float32 loss, then the probability of each class",
+    "labels": "[example] int32; -1 for none. With GAUSSIAN: [example] float32 targets, then their precisions",
+    "reports": "written: [lane] float32 loss, then each class's probability; with GAUSSIAN, each output",
     "lfsr_states": "read and written: [lane][GRNG] 32 bytes, none all zero",
-    "parameters": "read and written: every layer's μ rows, then every layer's σ rows",
+    "parameters": "read and written: every layer's μ rows, then every layer's σ rows, then frozen constants",
     "workspace": "scratch for feature maps, errors, gradient sums and stored ε",
 }
+_ARITHMETIC = [Member(name, "i" if field.least < 0 else "I", field.doc) for name, field in _NUMBERS.items()]
 HEADER = Record(
     Member("magic", "I", 'the letters "SBNN"'),
-    Member("version", "I", f"{VERSION}"),
+    Member(
+        "version",
+        "I",
+        f"{VERSION}, or {EXTENDED_VERSION} for GAUSSIAN, kinds after ACTIVATION, or extension records",
+    ),
     Member("step", "Q", "a tag for traces"),
     Member("flags", "I", "without TRAIN, only FW and the loss run"),
     Member("samples", "I", "per example"),
     Member("batch", "I", "examples; a lane is one sample of one example"),
-    Member("bits", "I", "8 or 16 for fixed point, 32 for float32"),
-    Member("weight_fraction", "I", "fraction bits of μ and w"),
-    Member("sigma_fraction", "I", "fraction bits of σ"),
-    Member("activation_fraction", "I", "fraction bits of inputs and activations"),
-    Member("error_fraction", "I", "fraction bits of errors"),
-    Member("rate_multiplier", "I", "learning rate / lanes = rate_multiplier / 2^rate_shift; below 2^13"),
-    Member("rate_shift", "I", "see rate_multiplier"),
-    Member("kl_shift", "i", "the KL weight is 2^-kl_shift; -1 for no prior"),
-    Member("sigma_floor_shift", "I", "σ stays at or above 2^-sigma_floor_shift"),
-    Member("dither", "I", "the fraction added before updates are truncated; new for each step"),
+    *_ARITHMETIC[:-1],
     Member("layer_count", "I", "layer records after this header; the first is the input"),
     Member("edge_count", "I", "uint32 layer indices after the records: each layer's inputs in turn"),
-    Member("dither_stride", "I", "added to dither from each weight of a layer to the next, modulo 2^32"),
+    _ARITHMETIC[-1],
     *(
         member
         for name in Regions._fields
@@ -106,14 +104,27 @@ LAYER = Record(
     Member("kind", "I", "a layer kind"),
     Member("flags", "I", "layer flags"),
     Member("input_count", "I", "how many of the edges are this layer's"),
-    Member("groups", "I", "of a convolution or shuffle; otherwise 1"),
+    Member("groups", "I", "of the channels; 1 if the kind has none"),
     *(Member(name, "I", "of the output") for name in Shape._fields),
     *(Member(f"{axis}_{name}", "I", _AXIS_DOCS[name]) for axis in ("row", "column") for name in Axis._fields),
     Member("low", "f", "outputs are clipped to [low, high]: 0 for ReLU, -infinity for none"),
     Member("high", "f", "infinity for none"),
 )
+_SETTINGS = [f"setting{number}" for number in range(MOST_SETTINGS)]
+
+
+def _setting_doc(number: int) -> str:
+    kinds = (kind for kind in Kind if len(kind.form.settings) > number)
+    return ", ".join(f"{kind.name}: {kind.form.settings[number]}" for kind in kinds) + "; otherwise 0"
+
+
+EXTENSION = Record(
+    Member("curve", "I", "an activation in place of low and high, which must be infinite; 0 for none"),
+    *(Member(name, "f", "of the curve; 0 if it has none") for name in ("alpha", "beta")),
+    *(Member(name, "I", _setting_doc(number)) for number, name in enumerate(_SETTINGS)),
+)
+_NO_EXTENSION = EXTENSION.unpack(bytes(EXTENSION.size_bytes))
 _EDGE_BYTES = 4
-_FLAG_FIELDS = {"decorrelate": JobFlag.DECORRELATE, "entropy": JobFlag.ENTROPY}
 
 
 class Descriptor(NamedTuple):
@@ -123,21 +134,37 @@ class Descriptor(NamedTuple):
     step: int
 
 
-def size_bytes(network: Network) -> int:
+def _version(network: Network, flags: int) -> int:
+    return VERSION if network.fits_version_1 and not flags & ~_FIRST_FLAGS else EXTENDED_VERSION
+
+
+def _switches(arithmetic: Arithmetic) -> int:
+    return sum(mask for name, mask in _SWITCHES.items() if getattr(arithmetic, name))
+
+
+def _table_bytes(version: int, layers: int, edges: int) -> int:
+    extension_bytes = EXTENSION.size_bytes if version == EXTENDED_VERSION else 0
+    return layers * (LAYER.size_bytes + extension_bytes) + edges * _EDGE_BYTES
+
+
+def size_bytes(network: Network, arithmetic: Arithmetic) -> int:
     edges = sum(len(layer.inputs) for layer in network.layers)
-    return HEADER.size_bytes + len(network.layers) * LAYER.size_bytes + edges * _EDGE_BYTES
+    version = _version(network, _switches(arithmetic))
+    return HEADER.size_bytes + _table_bytes(version, len(network.layers), edges)
 
 
 def encode(descriptor: Descriptor) -> bytes:
     job, regions, arithmetic, step = descriptor
     layers = job.network.layers
     edges = [source for layer in layers for source in layer.inputs]
-    flags = sum(flag for name, flag in _FLAG_FIELDS.items() if getattr(arithmetic, name))
+    flags = _switches(arithmetic) | JOB_FLAGS["TRAIN"] * job.trains
+    flags |= JOB_FLAGS["GAUSSIAN"] * (job.network.loss == "gaussian")
+    version = _version(job.network, flags)
     header = HEADER.pack(
         magic=MAGIC,
-        version=VERSION,
+        version=version,
         step=step,
-        flags=flags | JobFlag.TRAIN * job.trains,
+        flags=flags,
         samples=job.samples,
         batch=job.batch,
         layer_count=len(layers),
@@ -146,7 +173,10 @@ def encode(descriptor: Descriptor) -> bytes:
         **{f"{name}_address": region.address for name, region in regions._asdict().items()},
         **{f"{name}_bytes": region.size_bytes for name, region in regions._asdict().items()},
     )
-    return header + b"".join(map(_encode_layer, layers)) + struct.pack(f"<{len(edges)}I", *edges)
+    extensions = map(_encode_extension, layers) if version == EXTENDED_VERSION else ()
+    return b"".join(
+        [header, *map(_encode_layer, layers), struct.pack(f"<{len(edges)}I", *edges), *extensions]
+    )
 
 
 def _encode_layer(layer: Layer) -> bytes:
@@ -158,8 +188,15 @@ def _encode_layer(layer: Layer) -> bytes:
         **layer.shape._asdict(),
         **{f"row_{name}": value for name, value in layer.rows._asdict().items()},
         **{f"column_{name}": value for name, value in layer.columns._asdict().items()},
-        **layer.activation._asdict(),
+        **(layer.activation if isinstance(layer.activation, Clip) else LINEAR)._asdict(),
     )
+
+
+def _encode_extension(layer: Layer) -> bytes:
+    fields = _NO_EXTENSION | dict(zip(_SETTINGS, layer.settings, strict=False))
+    if isinstance(curve := layer.activation, Curve):
+        fields |= {"curve": CURVE_CODES[curve.name], "alpha": curve.alpha, "beta": curve.beta}
+    return EXTENSION.pack(**fields)
 
 
 def table_bytes(header: bytes) -> int:
@@ -167,38 +204,31 @@ def table_bytes(header: bytes) -> int:
     fields = HEADER.unpack(header)
     if fields["magic"] != MAGIC:
         raise InputError(f"the descriptor starts with {fields['magic']:#010x}, not {MAGIC:#010x}")
-    if fields["version"] != VERSION:
+    if (version := fields["version"]) not in (VERSION, EXTENDED_VERSION):
         raise InputError(
-            f"the descriptor has version {fields['version']}; this model reads version {VERSION}"
+            f"the descriptor has version {version}; this model reads {VERSION} and {EXTENDED_VERSION}"
         )
-    if fields["flags"] & ~sum(JobFlag):
+    if fields["flags"] & ~(_FIRST_FLAGS if version == VERSION else sum(JOB_FLAGS.values())):
         raise InputError("the descriptor sets reserved bits")
     layers, edges = int(fields["layer_count"]), int(fields["edge_count"])
     if not 2 <= layers <= MAX_LAYERS:
         raise InputError(f"layer_count is {layers}; it must be 2 to {MAX_LAYERS}")
     if edges > MOST_EDGES:
         raise InputError(f"edge_count is {edges}; it must be at most {MOST_EDGES}")
-    return layers * LAYER.size_bytes + edges * _EDGE_BYTES
+    return _table_bytes(version, layers, edges)
 
 
 def decode(header: bytes, table: bytes, layer_names: Sequence[str] = ()) -> Descriptor:
     """Trusts nothing: whatever is inconsistent raises InputError."""
     fields = HEADER.unpack(header)
-    count = fields["layer_count"]
-    records = [LAYER.unpack(table, index * LAYER.size_bytes) for index in range(count)]
-    if sum(record["input_count"] for record in records) != fields["edge_count"]:
-        raise InputError("the layers' input counts do not add up to the descriptor's edge count")
-    edges = iter(struct.unpack_from(f"<{fields['edge_count']}I", table, count * LAYER.size_bytes))
-    names = layer_names if len(layer_names) == count else [f"layer{index}" for index in range(count)]
-    layers = tuple(
-        _decode_layer(name, record, tuple(next(edges) for _ in range(record["input_count"])))
-        for name, record in zip(names, records, strict=True)
+    arithmetic = Arithmetic(
+        **{name: fields[name] for name in _NUMBERS},
+        **{name: bool(fields["flags"] & mask) for name, mask in _SWITCHES.items()},  # type: ignore[arg-type]
     )
-    fields |= {name: bool(fields["flags"] & flag) for name, flag in _FLAG_FIELDS.items()}
-    arithmetic = Arithmetic(*(fields[name] for name in Arithmetic._fields))
     check_arithmetic(arithmetic)
-    trains = bool(fields["flags"] & JobFlag.TRAIN)
-    network = Network("job", layers)
+    trains = bool(fields["flags"] & JOB_FLAGS["TRAIN"])
+    loss = "gaussian" if fields["flags"] & JOB_FLAGS["GAUSSIAN"] else "softmax"
+    network = Network("job", _decode_layers(fields, table, layer_names), loss=loss)
     check_sizes(network)
     job = Job(network, fields["samples"], fields["batch"], arithmetic.bits, trains)
     regions = Regions(
@@ -207,9 +237,29 @@ def decode(header: bytes, table: bytes, layer_names: Sequence[str] = ()) -> Desc
     return Descriptor(job, regions, arithmetic, fields["step"])
 
 
+def _decode_layers(header: dict[str, Any], table: bytes, layer_names: Sequence[str]) -> tuple[Layer, ...]:
+    count, edge_count = header["layer_count"], header["edge_count"]
+    records = [LAYER.unpack(table, index * LAYER.size_bytes) for index in range(count)]
+    if sum(record["input_count"] for record in records) != edge_count:
+        raise InputError("the layers' input counts do not add up to the descriptor's edge count")
+    edges = iter(struct.unpack_from(f"<{edge_count}I", table, count * LAYER.size_bytes))
+    names = layer_names if len(layer_names) == count else [f"layer{index}" for index in range(count)]
+    is_extended, layers = header["version"] == EXTENDED_VERSION, []
+    for index, (name, record) in enumerate(zip(names, records, strict=True)):
+        if record["kind"] >= len(LAYER_KINDS if is_extended else FIRST_KINDS) or record["flags"] & ~sum(
+            LayerFlag
+        ):
+            raise InputError(f"layer {name!r} has an unknown kind or flag")
+        offset = _table_bytes(VERSION, count, edge_count) + index * EXTENSION.size_bytes
+        record |= EXTENSION.unpack(table, offset) if is_extended else _NO_EXTENSION
+        layers.append(_decode_layer(name, record, tuple(next(edges) for _ in range(record["input_count"]))))
+    return tuple(layers)
+
+
 def _decode_layer(name: str, record: dict[str, Any], inputs: tuple[int, ...]) -> Layer:
-    if record["kind"] >= len(LAYER_KINDS) or record["flags"] & ~sum(LayerFlag):
-        raise InputError(f"layer {name!r} has an unknown kind or flag")
+    settings = [record[each] for each in _SETTINGS]
+    while settings and not settings[-1]:
+        settings.pop()
     return Layer(
         name,
         LAYER_KINDS[record["kind"]],
@@ -219,9 +269,19 @@ def _decode_layer(name: str, record: dict[str, Any], inputs: tuple[int, ...]) ->
         Axis(*(record[f"column_{each}"] for each in Axis._fields)),
         record["groups"],
         bias=bool(record["flags"] & LayerFlag.BIAS),
-        activation=Clip(record["low"], record["high"]),
+        activation=_decode_activation(name, record),
         counts_padding=bool(record["flags"] & LayerFlag.COUNTS_PADDING),
+        settings=tuple(settings),
     )
+
+
+def _decode_activation(name: str, record: dict[str, Any]) -> Activation:
+    clip, parameters = Clip(record["low"], record["high"]), (record["alpha"], record["beta"])
+    if not record["curve"] and parameters == (0, 0):
+        return clip
+    if not 1 <= record["curve"] <= len(CURVES) or clip != LINEAR:
+        raise InputError(f"layer {name!r} has an unknown curve, or both a curve and a clip")
+    return Curve(list(CURVES)[record["curve"] - 1], *parameters)
 
 
 def check_sizes(network: Network) -> None:
@@ -239,9 +299,6 @@ def check_sizes(network: Network) -> None:
 def check_arithmetic(arithmetic: Arithmetic) -> None:
     if arithmetic.bits not in (8, 16, 32):
         raise InputError(f"bits is {arithmetic.bits}; it must be 8, 16 or 32")
-    limits = dict.fromkeys((name for name in Arithmetic._fields if name.endswith("_fraction")), (0, 20))
-    limits |= {"rate_multiplier": (0, 2**13 - 1), "rate_shift": (0, 62), "kl_shift": (-1, 40)}
-    limits |= {"sigma_floor_shift": (0, 40)}
-    for name, (least, most) in limits.items():
+    for name, (_, least, most) in _NUMBERS.items():
         if not least <= getattr(arithmetic, name) <= most:
             raise InputError(f"{name} is {getattr(arithmetic, name)}; it must be {least} to {most}")

@@ -107,24 +107,18 @@ class Numerics:
     def arithmetic(self, bits: int, lanes: int, step: int, rate_scale: float = 1.0) -> Arithmetic:
         """What a step's descriptor holds. The settings must be resolved."""
         assert self.rate is not None and self.kl_weight is not None and self.sigma_floor is not None
-        assert self.weight_fraction is not None and self.sigma_fraction is not None
-        assert self.activation_fraction is not None and self.error_fraction is not None
         mantissa, exponent = math.frexp(max(self.rate * rate_scale / lanes, _LOWEST_RATE))
-        return Arithmetic(
-            bits,
-            self.weight_fraction,
-            self.sigma_fraction,
-            self.activation_fraction,
-            self.error_fraction,
+        fields = {name: getattr(self, name) for name in Arithmetic._fields if hasattr(self, name)}
+        fields.update(
+            bits=bits,
             rate_multiplier=round(math.ldexp(mantissa, _RATE_MULTIPLIER_BITS)),
             rate_shift=_RATE_MULTIPLIER_BITS - exponent,
             kl_shift=round(-math.log2(self.kl_weight)) if self.kl_weight else -1,
             sigma_floor_shift=round(-math.log2(self.sigma_floor)),
             dither=(step + 1) * _GOLDEN_RATIO_32 % 2**32,
-            decorrelate=self.decorrelate,
-            entropy=self.entropy,
             dither_stride=DITHER_STRIDES[self.dither or "step"],
         )
+        return Arithmetic(**fields)
 
 
 # In the order of the fields. The rate is for a batch of 1, and float32 takes the 16-bit recipe.

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from shiftbnn.components.controller.descriptor import check_sizes
+from shiftbnn.components.layers.catalog import assumptions
 from shiftbnn.components.schedule.step import check_buffers
 from shiftbnn.components.terms import round_up
 from shiftbnn.errors import InputError
@@ -66,8 +67,7 @@ class Bench:
         """The controller would refuse these too, but with a code where a user needs a sentence."""
         image, network, dram = self.image, self.image.network, self.image.config.dram
         check_sizes(network)
-        if functional and (network.timing_only or not network.is_classifier):
-            reason = network.timing_only or "it does not end in a vector of class scores"
+        if functional and (reason := network.why_not_computed):
             raise InputError(f"{network.name} can be timed but not computed: {reason}")
         if image.size_bytes > dram.capacity_bytes:
             raise InputError(
@@ -146,6 +146,7 @@ class Bench:
             ByKind(*image.layout.footprint_bytes.values()),
             image.network.left_out,
             config.settings() | ({"parts": config.own_parts} if config.own_parts else {}),
+            assumptions=assumptions(image.network),
         )
         if datapath is None:
             return timed

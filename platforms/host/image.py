@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from shiftbnn.components.controller import descriptor
 from shiftbnn.components.geometry import Convolution
+from shiftbnn.components.layers.catalog import file_of
 from shiftbnn.components.schedule.job import Layout, Region, Regions
 from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
 from shiftbnn.components.terms import round_up
@@ -45,7 +46,7 @@ class JobImage:
         self.config = configure(platform).for_network(self.network)
         self.job = self.config.job(self.network, trains=trains)
         self.layout = Layout(self.job, self.config.hardware())
-        self.base, self.descriptor_bytes = base, descriptor.size_bytes(self.network)
+        self.base, self.descriptor_bytes = base, descriptor.size_bytes(self.network, self.arithmetic())
         regions, end = [], base + self.descriptor_bytes
         for name in Regions._fields:
             regions.append(Region(round_up(end, ALIGNMENT_BYTES), self.layout.region_bytes[name]))
@@ -63,7 +64,7 @@ class JobImage:
         memory[: self.descriptor_bytes] = np.frombuffer(descriptor.encode(described), np.uint8)
 
     def initialise(self, memory: Bytes) -> None:
-        """Seeds the LFSRs, and sets μ and σ to where training starts."""
+        """Seeds the LFSRs, sets μ and σ to where training starts, and writes the frozen constants."""
         self.seed_generators(memory, self.config.seed)
         numerics = self.config.numerics
         mu, *sigma = self.parameters(memory)
@@ -74,6 +75,12 @@ class JobImage:
         for index, layer in enumerate(self.network.layers):
             if layer.has_weights:
                 self._initialise_means(self._rows(mu, index), layer, bits)
+            elif layer.has_constants:
+                constants = np.frombuffer(file_of(layer.kind).constants(layer, self.arithmetic()), np.uint8)
+                first = self.layout.constants[index]
+                self.region(memory, self.regions.parameters)[first : first + len(constants)] = constants
+        if self.network.loss == "gaussian":
+            self.write_targets(memory, np.full(self.targets(memory).shape, np.nan))
 
     def left_out(self) -> tuple[str, ...]:
         """What the network's source has and a functional run lacks."""
@@ -114,13 +121,45 @@ class JobImage:
             chunk[:] = self._quantised(values, fraction).reshape(chunk.shape)
 
     def write_examples(self, memory: Bytes, images: ArrayLike, labels: ArrayLike) -> None:
-        """`images` is [batch, height, width, channels], in real numbers."""
+        """`images` is [batch, height, width, channels], in real numbers. A Gaussian loss takes targets."""
         images, shape = np.asarray(images, np.float32), self.network.layers[0].shape
         expected = (self.job.batch, shape.height, shape.width, shape.channels)
         if images.shape != expected:
             raise InputError(f"the images have shape {images.shape}; {self.network.name} needs {expected}")
         self.inputs(memory)[:] = self.input_words(images).reshape(-1)
-        self.labels(memory)[:] = labels
+        if self.network.loss == "gaussian":
+            self.write_targets(memory, labels)
+        else:
+            self.labels(memory)[:] = labels
+
+    def write_targets(self, memory: Bytes, targets: ArrayLike, noise: ArrayLike = 1.0) -> None:
+        """For a Gaussian loss. `targets` is [batch, outputs], with NaN for none.
+
+        `noise` is the likelihood's standard deviation: one number, or one for each output.
+        """
+        stored, expected = self._targets_and_precisions(memory), (self.job.batch, self.job.classes)
+        with np.errstate(all="ignore"):
+            targets, noise = np.asarray(targets, np.float32), np.asarray(noise, np.float64)
+            precisions = (1 / noise**2).astype(np.float32)
+        if targets.shape != expected and (*targets.shape, 1) != expected:
+            raise InputError(f"the targets have shape {targets.shape}; {self.network.name} needs {expected}")
+        if np.isinf(targets).any():
+            raise InputError("a target is infinite in float32; write NaN where there is none")
+        is_usable = (noise > 0) & (precisions > 0) & np.isfinite(precisions)
+        if noise.shape not in ((), expected[1:]) or not is_usable.all():
+            raise InputError(f"noise is {noise}; it must be a positive number, or one for each output")
+        stored[:, 0], stored[:, 1] = targets.reshape(expected), precisions
+
+    def targets(self, memory: Bytes) -> NDArray[np.float32]:
+        """For a Gaussian loss: a view, as [example][output]."""
+        return self._targets_and_precisions(memory)[:, 0]
+
+    def _targets_and_precisions(self, memory: Bytes) -> NDArray[np.float32]:
+        if self.network.loss != "gaussian":
+            raise InputError(
+                f"{self.network.name} takes labels; real targets need a network with loss='gaussian'"
+            )
+        return self.region(memory, self.regions.labels).view("<f4").reshape(self.job.batch, 2, -1)
 
     def input_words(self, images: NDArray[np.float32]) -> NDArray[Any]:
         """Any number of images, in the activations' format."""
@@ -141,7 +180,8 @@ class JobImage:
 
     def parameters(self, memory: Bytes) -> NDArray[Any]:
         """A view of the stored words, as [μ, σ][parameter]. A plain network has no σ."""
-        return self.region(memory, self.regions.parameters).view(self._word).reshape(self.layout.planes, -1)
+        trained = self.region(memory, self.regions.parameters)[: self.layout.trained_bytes]
+        return trained.view(self._word).reshape(self.layout.planes, -1)
 
     def layer_parameters(self, memory: Bytes, name: str) -> NDArray[np.float64]:
         """In real numbers, as [μ, σ][output channel][its weights, then its bias].
@@ -159,7 +199,7 @@ class JobImage:
         )
 
     def reports(self, memory: Bytes) -> NDArray[np.float32]:
-        """A view, as [example][sample][the loss, then each class's probability]."""
+        """A view, as [example][sample][the loss, then each class's probability, or each real output]."""
         return (
             self.region(memory, self.regions.reports)
             .view("<f4")

@@ -72,7 +72,7 @@ def test_the_built_in_networks_survive_the_round_trip(name):
     sent = descriptor.Descriptor(image.job, image.regions, image.arithmetic(7), 7)
     data, layers = descriptor.encode(sent), image.network.layers
     header, table = data[: HEADER.size_bytes], data[HEADER.size_bytes :]
-    assert (len(data), len(table)) == (descriptor.size_bytes(image.network), descriptor.table_bytes(header))
+    assert (len(data), len(table)) == (image.descriptor_bytes, descriptor.table_bytes(header))
     received = descriptor.decode(header, table, [layer.name for layer in layers])
     assert (received.job.network.layers, received[1:]) == (layers, sent[1:])
 
@@ -107,7 +107,7 @@ def test_several_changed_fields_end_in_a_status_and_spare_the_next_job(changes):
     ("changes", "reason"),
     [
         ({"magic": 0}, "starts with 0x00000000"),
-        ({"version": 2}, "has version 2; this model reads version 1"),
+        ({"version": 3}, "has version 3; this model reads 1 and 2"),
         ({"flags": 9}, "reserved bits"),
         ({"layer_count": 2**20}, "layer_count is 1048576; it must be 2 to 20000"),
         ({"edge_count": 2**31}, "edge_count is 2147483648"),

@@ -12,6 +12,7 @@
 #define SBNN_WINDOW_BYTES 0x100u
 #define SBNN_MAP_VERSION 1u
 #define SBNN_DESCRIPTOR_VERSION 1u
+#define SBNN_EXTENDED_DESCRIPTOR_VERSION 2u
 #define SBNN_REGION_ALIGNMENT_BYTES 64u
 
 /* The letters "SBNN" (read-only) */
@@ -154,6 +155,7 @@
 #define SBNN_JOB_TRAIN 1u
 #define SBNN_JOB_DECORRELATE 2u
 #define SBNN_JOB_ENTROPY 4u
+#define SBNN_JOB_GAUSSIAN 8u
 
 /* A layer's kind */
 #define SBNN_KIND_INPUT 0u
@@ -165,14 +167,38 @@
 #define SBNN_KIND_CONCAT 6u
 #define SBNN_KIND_SHUFFLE 7u
 #define SBNN_KIND_ACTIVATION 8u
+#define SBNN_KIND_AFFINE 9u
+#define SBNN_KIND_MULTIPLY 10u
+#define SBNN_KIND_SLICE 11u
+#define SBNN_KIND_RESIZE 12u
+#define SBNN_KIND_FOLD 13u
+#define SBNN_KIND_MATMUL 14u
+#define SBNN_KIND_SOFTMAX 15u
+#define SBNN_KIND_LAYER_NORM 16u
+#define SBNN_KIND_RESHAPE 17u
+#define SBNN_KIND_REARRANGE 18u
+#define SBNN_KIND_CONSTANT 19u
 
 /* A layer's flags */
 #define SBNN_LAYER_BIAS 1u
 #define SBNN_LAYER_COUNTS_PADDING 2u
 
+/* A layer's curve */
+#define SBNN_CURVE_TANH 1u
+#define SBNN_CURVE_SIGMOID 2u
+#define SBNN_CURVE_ELU 3u
+#define SBNN_CURVE_SOFTPLUS 4u
+#define SBNN_CURVE_LEAKY_RELU 5u
+#define SBNN_CURVE_HARD_SIGMOID 6u
+#define SBNN_CURVE_SILU 7u
+#define SBNN_CURVE_GELU 8u
+#define SBNN_CURVE_GELU_TANH 9u
+#define SBNN_CURVE_MISH 10u
+#define SBNN_CURVE_HARD_SWISH 11u
+
 struct sbnn_descriptor {
     uint32_t magic; /* the letters "SBNN" */
-    uint32_t version; /* 1 */
+    uint32_t version; /* 1, or 2 for GAUSSIAN, kinds after ACTIVATION, or extension records */
     uint64_t step; /* a tag for traces */
     uint32_t flags; /* without TRAIN, only FW and the loss run */
     uint32_t samples; /* per example */
@@ -192,13 +218,13 @@ struct sbnn_descriptor {
     uint32_t dither_stride; /* added to dither from each weight of a layer to the next, modulo 2^32 */
     uint64_t inputs_address; /* [example][row][column][channel], in the activations' format */
     uint64_t inputs_bytes; /* room at that address */
-    uint64_t labels_address; /* [example] int32; -1 for none */
+    uint64_t labels_address; /* [example] int32; -1 for none. With GAUSSIAN: [example] float32 targets, then their precisions */
     uint64_t labels_bytes; /* room at that address */
-    uint64_t reports_address; /* written: [lane] float32 loss, then the probability of each class */
+    uint64_t reports_address; /* written: [lane] float32 loss, then each class's probability; with GAUSSIAN, each output */
     uint64_t reports_bytes; /* room at that address */
     uint64_t lfsr_states_address; /* read and written: [lane][GRNG] 32 bytes, none all zero */
     uint64_t lfsr_states_bytes; /* room at that address */
-    uint64_t parameters_address; /* read and written: every layer's mu rows, then every layer's sigma rows */
+    uint64_t parameters_address; /* read and written: every layer's mu rows, then every layer's sigma rows, then frozen constants */
     uint64_t parameters_bytes; /* room at that address */
     uint64_t workspace_address; /* scratch for feature maps, errors, gradient sums and stored epsilon */
     uint64_t workspace_bytes; /* room at that address */
@@ -240,7 +266,7 @@ struct sbnn_layer {
     uint32_t kind; /* a layer kind */
     uint32_t flags; /* layer flags */
     uint32_t input_count; /* how many of the edges are this layer's */
-    uint32_t groups; /* of a convolution or shuffle; otherwise 1 */
+    uint32_t groups; /* of the channels; 1 if the kind has none */
     uint32_t channels; /* of the output */
     uint32_t height; /* of the output */
     uint32_t width; /* of the output */
@@ -277,5 +303,21 @@ static_assert(offsetof(struct sbnn_layer, column_before) == 60, "layout");
 static_assert(offsetof(struct sbnn_layer, column_after) == 64, "layout");
 static_assert(offsetof(struct sbnn_layer, low) == 68, "layout");
 static_assert(offsetof(struct sbnn_layer, high) == 72, "layout");
+
+struct sbnn_layer_extension {
+    uint32_t curve; /* an activation in place of low and high, which must be infinite; 0 for none */
+    float alpha; /* of the curve; 0 if it has none */
+    float beta; /* of the curve; 0 if it has none */
+    uint32_t setting0; /* CONCAT: axis, SLICE: first_channel, RESIZE: linear; otherwise 0 */
+    uint32_t setting1; /* SLICE: first_row; otherwise 0 */
+    uint32_t setting2; /* SLICE: first_column; otherwise 0 */
+};
+static_assert(sizeof(struct sbnn_layer_extension) == 24, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, curve) == 0, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, alpha) == 4, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, beta) == 8, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, setting0) == 12, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, setting1) == 16, "layout");
+static_assert(offsetof(struct sbnn_layer_extension, setting2) == 20, "layout");
 
 #endif
