@@ -5,6 +5,7 @@ import re
 import pytest
 
 from shiftbnn import NetworkBuilder, configure, simulate
+from support.soc import SMALL, Soc
 
 FREE = {key: 0 for key in configure().settings() if re.search(r"_pj|_watts", key)}
 LANES = 3
@@ -55,6 +56,8 @@ def picojoules(row, part):
         ("grng_pj", "grngs", "BW", "rc-acc", 0),
         ("grng_pj", "grngs", "BW", "shift-bnn", WEIGHTS),  # the biases' ε is shifted past
         ("grng_pj", "grngs", "GC", "shift-bnn", WEIGHTS),
+        # For each tap and pixel, the six kernels' ε cross the diagonal: 0 + 2 + 2 + 0 + 4 + 2 PE pitches.
+        ("swap_pj", "grngs", "BW", "mnswap-acc", 9 * 16 * 10),
     ],
 )
 def test_each_lane_pays_for_its_own_events(cost, part, stage, platform, per_lane):
@@ -138,6 +141,14 @@ def test_every_row_that_the_dram_opens_is_paid_for():
     assert total_pj >= FC_BITS / 8 / 8192
 
 
+def test_a_dram_that_is_the_bottleneck_stands_by_with_open_rows():
+    active, precharge = (
+        simulate(fc_network(), "rc-acc", settings=FREE | {f"dram.{state}_standby_pj": 1}).energy_joules.total
+        for state in ("active", "precharge")
+    )
+    assert active > 3 * precharge > 0
+
+
 def test_both_channels_stand_by_in_every_cycle_and_refresh_on_time():
     result, active_pj = fc_step("dram.active_standby_pj")
     cycles = result.seconds / 1.25e-9
@@ -149,3 +160,43 @@ def test_both_channels_stand_by_in_every_cycle_and_refresh_on_time():
 def test_static_power_runs_with_the_clocks_seconds(cost, watts):
     result = simulate(conv_network(), settings=FREE | {cost: 1, "clock.mhz": 125})
     assert result.energy_joules.static == pytest.approx(watts * result.cycles * 8e-9)
+
+
+def test_a_hosts_memory_and_its_interface_are_not_the_accelerators_to_pay_for():
+    costs = {"energy.channel_watts": 1, "energy.dram_read_pj_per_bit": 1, "dram.activate_pj": 1}
+    soc = Soc(settings=SMALL | FREE | costs, functional=False)
+    soc.run()
+    assert {row.energy_joules.total for row in soc.acc.layers} == {0}
+
+
+def test_a_plain_weight_is_one_word_of_the_wpb():
+    forward, *_ = simulate(fc_network(), "dnn", settings=FREE | {"energy.wpb_word_pj": 1}).layers
+    assert picojoules(forward, "wpb") == pytest.approx(2 * 64 * 1025)  # filled once, and read once
+
+
+def test_gradient_sums_that_outlive_a_round_pass_through_the_wpb():
+    two_rounds = {"samples": 2, "spu.count": 1, "schedule.most_waves": 1}
+    *_, row = simulate(fc_network(), settings=FREE | two_rounds | {"energy.wpb_word_pj": 1}).layers
+    moved_words = (row.dram_bytes.parameters + row.dram_bytes.gradients) / 2
+    assert row.dram_bytes.gradients > 0
+    # In each round the samplers read μ and σ, and the updaters write two words.
+    assert picojoules(row, "wpb") == pytest.approx(2 * 4 * 64 * 1025 + moved_words)
+
+
+def test_pooling_compares_each_input_once():
+    net = NetworkBuilder("pooled")
+    net.fc(net.max_pool(net.input(8, 16, 16), 2), 2)
+    pool, *_ = simulate(net.build(), samples=LANES, settings=FREE | {"energy.add_pj": 1}).layers
+    assert picojoules(pool, "pe_tiles") == pytest.approx(LANES * 8 * 16 * 16)
+
+
+def test_a_relu_costs_bw_a_read_of_nb_for_each_error():
+    def words_of_the_pes(relu):
+        net = NetworkBuilder("masked")
+        x = net.fc(net.input(4), 20)
+        net.fc(net.relu(x) if relu else x, 2)
+        rows = simulate(net.build(), samples=LANES, settings=FREE | {"energy.nb_word_pj": 1}).layers
+        (row,) = (each for each in rows if each.stage == "BW")
+        return picojoules(row, "neuron_buffers") - row.dram_bytes.features / 2
+
+    assert words_of_the_pes(relu=True) - words_of_the_pes(relu=False) == pytest.approx(LANES * 20)

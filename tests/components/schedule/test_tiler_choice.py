@@ -1,12 +1,16 @@
 """The tiler ranks tilings by an estimate. These tests judge its choice by simulating the others."""
 
+import math
 from typing import NamedTuple
 
 import pytest
 
 from shiftbnn import NetworkBuilder, simulate
 from shiftbnn.components.schedule import tiler
-from shiftbnn.components.schedule.tiling import TooSmall
+from shiftbnn.components.schedule.tiling import Tiling, TooSmall
+
+# A pass then reads and writes memory, and its row holds no other layer's work.
+PASSES_APART = {"schedule.resident_maps": False, "schedule.fusion": False}
 
 
 class Case(NamedTuple):
@@ -26,7 +30,7 @@ class Case(NamedTuple):
         return net.build()
 
     def row(self):
-        rows = simulate(self.network(), self.platform, settings=self.settings).layers
+        rows = simulate(self.network(), self.platform, settings=PASSES_APART | self.settings).layers
         (row,) = (each for each in rows if (each.name, each.stage) == ("judged", self.stage))
         return row
 
@@ -59,6 +63,8 @@ def buffers(nb_kib, wpb_kib, samples=4, channels=1):
     "case",
     [
         Case("mn-acc", "FW", 8, 8, 4, 3, buffers(0.5, 0.25, channels=2)),
+        Case("shift-bnn", "FW", 16, 8, 1, 1, buffers(2, 0.5)),
+        Case("rc-acc", "FW", 4, 8, 1, 3, buffers(2, 1, samples=16, channels=2)),
         Case("rc-acc", "BW", 4, 32, 1, 3, buffers(2, 0.5)),
         Case("rc-acc", "BW", 4, 8, 2, 3, buffers(0.25, 4, samples=16, channels=2)),
         Case("shift-bnn", "GC", 8, 2, 2, 3, buffers(0.5, 0.5)),
@@ -74,8 +80,33 @@ def test_no_legal_tiling_is_much_faster_or_as_fast_with_much_less_traffic(case, 
     assert chosen.dram_bytes.total <= 1.15 * min(row.dram_bytes.total for row in as_fast)
 
 
-def test_a_layer_larger_than_the_buffers_moves_little_more_than_its_operands():
-    """It waits for the PEs, so a tiler that weighed time alone would triple its traffic."""
-    row = Case("shift-bnn", "FW", 128, 128, 28, 3, {}).row()
-    map_bytes, parameter_bytes = 16 * 128 * 28 * 28 * 2, 128 * (128 * 9 + 1) * 2 * 2
-    assert row.dram_bytes.total < 1.5 * (2 * map_bytes + parameter_bytes)
+@pytest.mark.parametrize(
+    ("stage", "channels", "side", "most_trips"), [("FW", 128, 28, 1.5), ("BW", 256, 14, 3)]
+)
+def test_a_layer_larger_than_the_buffers_moves_its_operands_few_times(stage, channels, side, most_trips):
+    """These wait for the PEs, so time alone would not rule out a tiling with far more traffic.
+
+    BW's partial sums crowd NB, and it keeps its bound only by single-buffering its results.
+    """
+    row = Case("shift-bnn", stage, channels, channels, side, 3, {}).row()
+    map_bytes, parameter_bytes = 16 * channels * side**2 * 2, channels * (channels * 9 + 1) * 2 * 2
+    assert row.dram_bytes.total < most_trips * (2 * map_bytes + parameter_bytes)
+
+
+@pytest.mark.parametrize(("side", "nb_kib", "sharing_is_faster"), [(8, 8, False), (1, 192, True)])
+def test_bw_and_gc_share_a_pass_only_where_that_is_faster(side, nb_kib, sharing_is_faster, monkeypatch):
+    network, best_tiling = Case("shift-bnn", "BW", 32, 64, side, 3, {}).network(), tiler.best_tiling
+
+    def cycles(cost_of_sharing=None):
+        def choose(problem):
+            tiling = best_tiling(problem)
+            is_forced = cost_of_sharing is not None and len(problem.stages) > 1 and type(tiling) is Tiling
+            return tiling._replace(cost=cost_of_sharing) if is_forced else tiling
+
+        monkeypatch.setattr(tiler, "best_tiling", choose)
+        rows = simulate(network, settings=PASSES_APART | {"nb.kib": nb_kib}).layers
+        return sum(row.cycles for row in rows if row.name == "judged")
+
+    shared, apart = cycles(0), cycles(math.inf)
+    assert (shared < apart) == sharing_is_faster
+    assert cycles() == pytest.approx(min(shared, apart), rel=0.01)
