@@ -5,6 +5,7 @@ import re
 import pytest
 
 from shiftbnn import NetworkBuilder, configure, simulate
+from shiftbnn.components.ddr3 import Ddr3Activity, Ddr3Spec
 from support.soc import SMALL, Soc
 
 FREE = {key: 0 for key in configure().settings() if re.search(r"_pj|_watts", key)}
@@ -139,6 +140,12 @@ def test_every_row_that_the_dram_opens_is_paid_for():
     _, total_pj = fc_step("dram.activate_pj", on_record=records.append, trace_level="transaction")
     assert total_pj == pytest.approx(sum(each["activates"] for each in records if each["type"] == "ddr3"))
     assert total_pj >= FC_BITS / 8 / 8192
+
+
+def test_a_ddr3_on_its_own_prices_each_count_by_its_own_cost():
+    parts = ("activate", "read_burst", "write_burst", "refresh", "active_standby", "precharge_standby")
+    spec = Ddr3Spec(**{f"{part}_pj": 10**power for power, part in enumerate(parts)})
+    assert sum(Ddr3Activity(1, 2, 3, 4, 5, 6).core_energy_pj(spec).values()) == 654321
 
 
 def test_a_dram_that_is_the_bottleneck_stands_by_with_open_rows():

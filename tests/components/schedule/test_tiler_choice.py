@@ -21,10 +21,12 @@ class Case(NamedTuple):
     side: int
     kernel: int
     settings: dict
+    after_relu: bool = False
 
     def network(self):
         net = NetworkBuilder("case")
         x = net.conv(net.input(1, self.side, self.side), self.inputs, 1)  # so that the layer has a BW
+        x = net.relu(x) if self.after_relu else x
         x = net.conv(x, self.outputs, self.kernel, padding=self.kernel // 2, name="judged")
         net.fc(net.global_pool(x), 3)
         return net.build()
@@ -86,9 +88,9 @@ def test_no_legal_tiling_is_much_faster_or_as_fast_with_much_less_traffic(case, 
 def test_a_layer_larger_than_the_buffers_moves_its_operands_few_times(stage, channels, side, most_trips):
     """These wait for the PEs, so time alone would not rule out a tiling with far more traffic.
 
-    BW's partial sums crowd NB, and it keeps its bound only by single-buffering its results.
+    BW's partial sums and masks crowd NB, and it keeps its bound only by single-buffering its results.
     """
-    row = Case("shift-bnn", stage, channels, channels, side, 3, {}).row()
+    row = Case("shift-bnn", stage, channels, channels, side, 3, {}, after_relu=True).row()
     map_bytes, parameter_bytes = 16 * channels * side**2 * 2, channels * (channels * 9 + 1) * 2 * 2
     assert row.dram_bytes.total < most_trips * (2 * map_bytes + parameter_bytes)
 
