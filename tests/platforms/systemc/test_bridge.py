@@ -1,6 +1,8 @@
 """The bridge, under a C++ host that obeys a script."""
 
+import os
 import signal
+import socket
 import subprocess
 import sys
 
@@ -8,69 +10,11 @@ import numpy as np
 import pytest
 
 from shiftbnn import REGISTERS, ErrorCode, tlm
-from shiftbnn.platforms.systemc import INCLUDE_FOLDER, wire
-from support.needs import ROOT, program
+from shiftbnn.platforms.systemc import wire
 from support.soc import BASE, SMALL, Soc, undisturbed
-from support.systemc import interrupt_ps, systemc_flags
+from support.systemc import FINISH, interrupt_ps, read, start, write
 
 OK, FAILED = tlm.Status.OK.value, tlm.Status.GENERIC_ERROR.value
-
-
-def write(name, value):
-    return f"write {REGISTERS[name].offset} {value}"
-
-
-def read(name):
-    return f"read {REGISTERS[name].offset}"
-
-
-def start(address=BASE):
-    words = {"IRQ_ENABLE": 6, "DESCRIPTOR_LO": address % 2**32, "DESCRIPTOR_HI": address >> 32, "DOORBELL": 1}
-    return " ".join(write(name, value) for name, value in words.items())
-
-
-FINISH = f"irq {write('IRQ_STATUS', 14)} {read('ERROR_CODE')}"
-
-
-@pytest.fixture(scope="module")
-def executable(tmp_path_factory):
-    path, source = tmp_path_factory.mktemp("systemc") / "host", ROOT / "tests/platforms/systemc_host.cpp"
-    flags = [
-        "-std=c++17",
-        "-Wall",
-        "-Wextra",
-        "-Wpedantic",
-        "-Werror",
-        f"-I{INCLUDE_FOLDER}",
-        *systemc_flags(),
-    ]
-    subprocess.run([program("g++"), source, "-o", path, *flags], check=True)
-    return path
-
-
-@pytest.fixture
-def host(executable, tmp_path):
-    """Runs a script, with the tiny job in the file `job`. The process gets `answers`, as lists of words."""
-    Soc().memory.tofile(tmp_path / "job")
-
-    def run(*script, **options):
-        arguments = [
-            f"{key}={value}" for key, value in ({"python": sys.executable} | SMALL | options).items()
-        ]
-        # The pipes close only once the Python child has gone too, so one that lingers fails the test.
-        done = subprocess.run(
-            [executable, *arguments],
-            input=" ".join((f"load job {BASE}", *script)),
-            cwd=tmp_path,
-            capture_output=True,
-            text=True,
-            timeout=120,
-        )
-        lines = [line.split()[1:] for line in done.stdout.splitlines() if line.startswith("= ")]
-        done.answers = [(name, *map(int, numbers)) for name, *numbers in lines]
-        return done
-
-    return run
 
 
 @pytest.mark.parametrize(
@@ -122,12 +66,10 @@ def test_each_mishap_ends_in_its_status_and_the_next_job_is_right(host, tmp_path
 
 def test_register_accesses_get_the_statuses_of_the_bank(host):
     magic = int.from_bytes(b"SBNN", "little")
-    assert host("peek 0 read 0 read 2 write 0 1 masked 24 1 long 0 peek 4096").answers == [
-        ("peek", 4, magic),
+    assert host("read 0 read 2 write 0 1 long 0 peek 4096 4").answers == [
         ("read", OK, magic),
         ("read", tlm.Status.ADDRESS_ERROR.value, 0),
         ("write", tlm.Status.COMMAND_ERROR.value, 1),
-        ("masked", OK, 1),
         ("long", tlm.Status.ADDRESS_ERROR.value, 0),
         ("peek", 0, 0),
     ]
@@ -162,6 +104,8 @@ def test_a_silent_child_is_an_error(host, tmp_path):
     [
         ({"python": "/no/python"}, "cannot start /no/python: No such file or directory"),
         ({"python": "false"}, "the Python process exited with status 1"),
+        ({"network": "b-lenit"}, "unknown network 'b-lenit'"),
+        ({"trace": "job"}, "job exists and is not a trace"),
         ({"spu.cuont": 4}, "unknown key 'spu.cuont'; did you mean 'spu.count'?"),
     ],
 )
@@ -169,6 +113,32 @@ def test_a_child_that_cannot_start_says_why(host, options, message):
     done = host(**options)
     assert f"Error: shiftbnn/bridge: host.acc: {message}" in done.stdout
     assert done.returncode == 1
+
+
+def test_a_host_built_with_the_first_headers_is_still_served():
+    """Its requests and replies had today's sizes. It is sent plain bursts."""
+    ours, theirs = socket.socketpair()
+    command = [sys.executable, "-m", "shiftbnn.platforms.systemc", "1", "rc-acc", "1", "1"]
+    child = subprocess.Popen(
+        [*command, "dma.max_burst_bytes", "128"],
+        close_fds=False,
+        preexec_fn=lambda: os.dup2(theirs.fileno(), wire.SOCKET_FD),
+    )
+    theirs.close()
+    with ours, ours.makefile("rwb") as stream:
+
+        def reply_to(now_ps, kind, address=0, word=b""):
+            stream.write(wire.REQUEST.pack(now_ps, address, 0, kind, 1, len(word), 0, 0, 0) + word)
+            stream.flush()
+            return wire.Reply(*wire.REPLY.unpack(stream.read(40)))
+
+        hello = wire.Reply(*wire.REPLY.unpack(stream.read(40)))
+        assert (hello.value, hello.data_bytes) == (8, 0)
+        reply = reply_to(0, wire.Kind.TRANSPORT, REGISTERS["DOORBELL"].offset, bytes(4))
+        assert (reply.transfers, wire.BURST.unpack(stream.read(32))) == (1, (0, 0, 0, 128, 0))
+        reply = reply_to(reply.next_event_ps, wire.Kind.ADVANCE)
+        assert (reply.transfers, wire.BURST.unpack(stream.read(32))) == (1, (1, 128, 0, 48, 0))
+    assert child.wait() == 0
 
 
 def test_a_host_built_with_newer_headers_is_told_to_rebuild():
