@@ -9,11 +9,11 @@ from rich.table import Table
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, print_json, stdout_console, table
+from shiftbnn.components.setting import Value, settings_of
 from shiftbnn.errors import InputError
 from shiftbnn.platforms.catalog import BUILT_IN
 from shiftbnn.platforms.config import platform_file
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.config.settings import Value, settings_of
 from shiftbnn.platforms.costs.resources import VC709, Resources, Usage, resources
 from shiftbnn.platforms.results import JSON_FORMAT
 

@@ -10,10 +10,11 @@ from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.schedule.job import MOST_LANES, Job
 from shiftbnn.components.schedule.options import ScheduleOptions
+from shiftbnn.components.setting import Value, setting, settings_of
 from shiftbnn.errors import InputError
 from shiftbnn.platforms.config.numerics import Numerics
 from shiftbnn.platforms.config.parts import OWN_MAPPING, PartClasses
-from shiftbnn.platforms.config.settings import Value, changed, setting, settings_of
+from shiftbnn.platforms.config.settings import changed
 from shiftbnn.platforms.costs.energy import EnergyCosts
 from shiftbnn.workloads.graph import Network
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from shiftbnn.components.setting import setting
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import Arithmetic
-from shiftbnn.platforms.config.settings import setting
 from shiftbnn.workloads.graph import Kind, Network
 
 MOST_STEPS = 2**32 - 1  # then the dither would repeat

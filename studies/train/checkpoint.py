@@ -11,9 +11,9 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 
+from shiftbnn.components.setting import Value, settings_of
 from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.config.config import Config
-from shiftbnn.platforms.config.settings import Value, settings_of
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.platforms.host.image import Bytes, JobImage
 from shiftbnn.studies.output_files import PathLike, replacing
