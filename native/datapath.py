@@ -4,6 +4,8 @@ import struct
 import threading
 from collections.abc import Iterable
 from functools import lru_cache
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +18,31 @@ _MAX_THREADS = 1024
 _COPY_LOOPS = 3
 
 
-def _layout(prefix: str, c_type: str, doubles: int = 0) -> struct.Struct:
-    """The core's structs are some doubles and then int64 fields."""
-    return struct.Struct(f"={prefix}{doubles}d{ffi.sizeof(c_type) // 8 - doubles}q")
+def _codes(c_type: Any) -> str:
+    """A C type as the struct module spells it. The core's structs have no padding."""
+    if c_type.kind == "struct":
+        return "".join(_codes(field.type) for _, field in c_type.fields)
+    if c_type.kind == "array":
+        return (
+            f"{c_type.length}s" if c_type.item.cname == "char" else _codes(c_type.item) * int(c_type.length)
+        )
+    return "d" if c_type.cname == "double" else "q"
 
 
-_OP_RECORD = _layout("q", "sb_op", doubles=2)
-_COPY_RECORD = _layout("q", "sb_copy")
-_ARITHMETIC = _layout("", "sb_arithmetic")
+def _op_fields(*c_types: str) -> "attrgetter[tuple[Any, ...]]":
+    """Gets those of a TileOp's fields that have these types in the core, in the core's order."""
+    return attrgetter(*(name for name, field in ffi.typeof("sb_op").fields if field.type.cname in c_types))
+
+
+_OP_RECORD, _COPY_RECORD = (struct.Struct(f"=q{_codes(ffi.typeof(name))}") for name in ("sb_op", "sb_copy"))
+_ARITHMETIC = struct.Struct(f"={_codes(ffi.typeof('sb_arithmetic'))}")
+_NUMBERS, _OPERANDS = _op_fields("double", "int64_t"), _op_fields("sb_operand")
+_NO_CURVE = ("", 0, 0)
 _NO_OPERAND = (0,) * (ffi.sizeof("sb_operand") // 8)
 _NO_STREAM = (0,) * (ffi.sizeof("sb_stream") // 8)
 
 
-def _pack(layout: struct.Struct, fields: Iterable[float], source: object) -> bytes:
+def _pack(layout: struct.Struct, fields: Iterable[object], source: object) -> bytes:
     try:
         return layout.pack(*fields)
     except struct.error as error:
@@ -36,16 +50,11 @@ def _pack(layout: struct.Struct, fields: Iterable[float], source: object) -> byt
 
 
 def _pack_op(op: TileOp) -> bytes:
-    fields = [
-        lib.SB_OP_RECORD, op.low, op.high, op.opcode, op.lanes, op.groups, op.outputs, op.inputs, op.bias,
-        op.first, op.last, op.counts_padding, op.source, op.continues_sums, op.updates, op.first_weight,
-        op.weight_pitch, *op.rows, *op.columns,
-    ]  # fmt: skip
+    fields = [lib.SB_OP_RECORD, *_NUMBERS(op), op.function.encode(), *op.rows, *op.columns]
     fields += _NO_STREAM if op.stream is None else (*op.stream.blocks, *op.stream[1:], True)
-    for operand in (
-        op.x, op.dy, op.addend, op.mask, op.result, op.partial_sums, op.mu, op.sigma, op.epsilon,
-        op.gradient_sums, op.labels, op.report,
-    ):  # fmt: skip
+    for name, alpha, beta in (op.curve or _NO_CURVE, op.own_curve or _NO_CURVE):
+        fields += name.encode(), alpha, beta
+    for operand in _OPERANDS(op):
         fields += _NO_OPERAND if operand is None else (*operand, True)
     return _pack(_OP_RECORD, fields, op)
 

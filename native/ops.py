@@ -14,7 +14,7 @@ POSITION_BYTES = 8
 
 
 class BadLabel(ValueError):
-    """A LOSS label is neither a class nor -1."""
+    """A LOSS label is neither a class nor -1, or a Gaussian loss has an impossible target."""
 
 
 def wide_bytes(bits: int) -> int:
@@ -114,7 +114,8 @@ class TileOp:
     CONV_GC needs weights and ε in its last tile only.
 
     Every result is rounded and saturated, then `addend` is added with saturation. FW then clips it to
-    [low, high]. BW and LOSS zero it unless low < mask < high; for MAX_POOL_BW and LOSS the mask is x.
+    [low, high]. BW and LOSS zero it unless low < mask < high; for MAX_POOL_BW and LOSS the mask is x. With a
+    `curve`, FW looks the result up instead, and BW multiplies by the slope at the mask before the addend.
     """
 
     opcode: Opcode

@@ -91,7 +91,12 @@ def test_a_copy_out_of_bounds_is_refused(copy, message):
     ("change", "message"),
     [
         ({"lanes": 0}, "lanes is 0, but must be from 1 to 65536"),
-        ({"opcode": 10}, "opcode is 10"),
+        ({"opcode": 11}, "opcode is 11"),
+        ({"opcode": Opcode.NAMED, "function": "cube"}, "the function 'cube' is unknown"),
+        ({"opcode": Opcode.NAMED, "function": "affine_fw"}, "second is missing"),
+        ({"opcode": Opcode.NAMED, "function": "activation_bw"}, "own_curve is missing"),
+        ({"opcode": Opcode.NAMED, "function": "gaussian_loss"}, "a loss takes one pixel"),
+        ({"curve": ("cube", 0, 0)}, "the curve is unknown"),
         ({"x": None}, "x is missing"),
         ({"stream": None}, "stream is missing"),
         ({"last": False, "partial_sums": None}, "partial_sums is missing"),
@@ -146,7 +151,7 @@ def test_formats_out_of_range_are_refused(change):
         Datapath(image).run(op, ARITHMETIC._replace(**change))
 
 
-@pytest.mark.parametrize("opcode", Opcode, ids=lambda opcode: opcode.name)
+@pytest.mark.parametrize("opcode", tiles.OPCODES, ids=lambda opcode: opcode.name)
 def test_no_op_reaches_past_an_sram_that_is_cut_short(opcode):
     """Each op either is refused or leaves alone the bytes behind the SRAM, and does not depend on them."""
     outcomes = set()

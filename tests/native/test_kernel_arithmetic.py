@@ -24,7 +24,9 @@ def cases(opcode, bits, count=30):
         yield op, sram.image(), tiles.random_arithmetic(rng, bits)
 
 
-@pytest.mark.parametrize("opcode", sorted(set(Opcode) - {Opcode.CONV_GC, Opcode.LOSS}), ids=lambda o: o.name)
+@pytest.mark.parametrize(
+    "opcode", sorted(set(Opcode) - {Opcode.CONV_GC, Opcode.LOSS, Opcode.NAMED}), ids=lambda o: o.name
+)
 def test_results_follow_the_formulas(opcode, bits):
     for op, image, arithmetic in cases(opcode, bits):
         model = TileModel(image, op, arithmetic)

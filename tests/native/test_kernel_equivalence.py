@@ -32,7 +32,7 @@ def ordinary_values(rng, bits, *shape):
 
 
 @needs_vectors
-@by_name(list(Opcode))
+@by_name(tiles.OPCODES)
 @all_widths
 def test_every_instruction_set_leaves_the_same_sram(opcode, bits):
     for seed in range(60 if opcode in CONVOLUTIONS else 15):

@@ -10,8 +10,21 @@ from shiftbnn.components.geometry import Convolution
 from shiftbnn.native.isa import available_isas
 from shiftbnn.platforms.catalog import BUILT_IN, configure
 from shiftbnn.platforms.host.bench import Bench
-from support.random_jobs import feed, fitting_config, random_job, random_machine, random_network
+from support.random_jobs import (
+    feed,
+    fitting_config,
+    random_extended_network,
+    random_job,
+    random_machine,
+    random_network,
+)
 from support.reference_model import ReferenceStep
+
+EXTENDED = 1000  # seeds from here on make networks with curves, affine steps, gates and slices
+
+
+def network_for(seed, rng):
+    return random_extended_network(rng) if seed >= EXTENDED else random_network(rng)
 
 
 def lfsr_states(bench):
@@ -32,10 +45,10 @@ def reference_for(bench, step):
     return ReferenceStep(image.network, image.arithmetic(step), blocks_of, mu, *(sigma or [None]), states)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(60), *range(EXTENDED, EXTENDED + 40)])
 def test_a_step_equals_the_independent_model(seed):
     rng = random.Random(seed)
-    network, platform = random_network(rng), list(BUILT_IN)[seed % len(BUILT_IN)]
+    network, platform = network_for(seed, rng), list(BUILT_IN)[seed % len(BUILT_IN)]
     config = fitting_config(network, platform, random_job(rng, rng.choice((8, 16, 16))) | random_machine(rng))
     bench = Bench(network, config, functional=True, threads=rng.choice((1, 3)))
     image, shape = bench.image, network.layers[0].shape
@@ -55,10 +68,10 @@ def test_a_step_equals_the_independent_model(seed):
             assert lfsr_states(bench) == reference.states
 
 
-@pytest.mark.parametrize("seed", range(100, 118))
+@pytest.mark.parametrize("seed", [*range(100, 118), *range(1100, 1112)])
 def test_only_the_mapping_and_the_job_decide_the_digest(seed, monkeypatch):
     rng = random.Random(seed)
-    network, job = random_network(rng), random_job(rng, (8, 16, 32)[seed % 3])
+    network, job = network_for(seed, rng), random_job(rng, (8, 16, 32)[seed % 3])
     job["mapping"] = rng.choice(("rc", "mn"))
     digests, untouched = set(), None
     for index in range(4):
@@ -75,11 +88,11 @@ def test_only_the_mapping_and_the_job_decide_the_digest(seed, monkeypatch):
     assert untouched not in digests
 
 
-@pytest.mark.parametrize("seed", range(400, 420))
+@pytest.mark.parametrize("seed", [*range(400, 420), *range(1400, 1406)])
 def test_a_tile_may_be_computed_at_any_time_while_it_runs(seed, monkeypatch):
     """Threads compute beside the simulation. These are the two extremes of when they could."""
     rng = random.Random(seed)
-    network, platform = random_network(rng), list(BUILT_IN)[seed % len(BUILT_IN)]
+    network, platform = network_for(seed, rng), list(BUILT_IN)[seed % len(BUILT_IN)]
     config = fitting_config(network, platform, random_job(rng, (8, 16, 32)[seed % 3]) | random_machine(rng))
 
     def memory_after_a_step():
@@ -93,10 +106,10 @@ def test_a_tile_may_be_computed_at_any_time_while_it_runs(seed, monkeypatch):
     assert memory_after_a_step() == at_its_end
 
 
-@pytest.mark.parametrize("seed", range(200, 210))
+@pytest.mark.parametrize("seed", [*range(200, 210), *range(1200, 1204)])
 def test_timing_and_functional_runs_agree(seed):
     rng = random.Random(seed)
-    network, platform = random_network(rng), list(BUILT_IN)[seed % len(BUILT_IN)]
+    network, platform = network_for(seed, rng), list(BUILT_IN)[seed % len(BUILT_IN)]
     config = fitting_config(network, platform, random_job(rng, (8, 16, 32)[seed % 3]) | random_machine(rng))
     timing, functional = Bench(network, config), Bench(network, config, functional=True)
     feed(functional, seed)
@@ -106,10 +119,10 @@ def test_timing_and_functional_runs_agree(seed):
     assert timing.result().digest is None
 
 
-@pytest.mark.parametrize("seed", range(310, 320))
+@pytest.mark.parametrize("seed", [*range(310, 320), *range(1310, 1316)])
 def test_replayed_steps_equal_simulated_ones(seed):
     rng = random.Random(seed)
-    network, platform = random_network(rng), list(BUILT_IN)[seed % len(BUILT_IN)]
+    network, platform = network_for(seed, rng), list(BUILT_IN)[seed % len(BUILT_IN)]
     config = fitting_config(network, platform, random_job(rng, (8, 16, 32)[seed % 3]) | random_machine(rng))
     outcomes, events = [], []
     for replays in (False, True):

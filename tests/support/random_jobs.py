@@ -6,6 +6,7 @@ import numpy as np
 
 from shiftbnn import InputError, NetworkBuilder, configure
 from shiftbnn.platforms.host.bench import Bench
+from shiftbnn.workloads.activations import CURVES
 
 
 def random_network(rng):
@@ -70,6 +71,48 @@ def _shuffle(rng, net, x):
     return net.shuffle(x, rng.choice([g for g in range(1, channels + 1) if channels % g == 0]))
 
 
+def random_extended_network(rng):
+    """With the kinds, activations and loss that need units which the paper's SPU lacks."""
+    net = NetworkBuilder("extended")
+    x = net.input(rng.choice((2, 3, 6)), rng.randint(1, 9), rng.randint(1, 9))
+    x = _conv(rng, net, _affine(rng, net, x) if rng.random() < 0.3 else x)
+    for _ in range(rng.randint(2, 4)):
+        x = rng.choice((_affine, _gate, _gate, _slices, _conv, _pool, _skip))(
+            rng, net, _any_activation(rng, net, x)
+        )
+    _any_activation(rng, net, net.fc(_any_activation(rng, net, x), rng.randint(2, 5)))
+    return net.build(loss=rng.choice(("softmax", "gaussian")))
+
+
+def _any_activation(rng, net, x):
+    if rng.random() < 0.3:
+        return _activation(rng, net, x)
+    name = rng.choice(list(CURVES))
+    return net.activation(x, name, alpha=CURVES[name].alpha and rng.choice((None, 0.3)))
+
+
+def _affine(rng, net, x):
+    channels = range(net.shape_of(x).channels)
+    scales = [rng.gauss(0, 1) * rng.choice((1, 1, 1, 1, 0, 1e-3, 30)) for _ in channels]
+    return net.affine(x, scales, [rng.gauss(0, 0.5) for _ in channels] if rng.random() < 0.8 else 0.25)
+
+
+def _gate(rng, net, x):
+    channels, choice = net.shape_of(x).channels, rng.random()
+    if choice < 0.1:
+        return net.multiply(x, x)
+    gate = net.fc(net.global_pool(x), channels) if choice < 0.6 else net.conv(x, rng.choice((1, channels)), 1)
+    return net.multiply(_any_activation(rng, net, gate), x)
+
+
+def _slices(rng, net, x):
+    """Two boxes, which may overlap, joined along one axis."""
+    axis, shape = rng.randrange(3), net.shape_of(x)
+    first, second = ([sorted(rng.sample(range(size + 1), 2)) for size in shape] for _ in range(2))
+    second = [second[each] if each == axis else first[each] for each in range(3)]
+    return net.concat(net.slice(x, *first), _any_activation(rng, net, net.slice(x, *second)), axis=axis)
+
+
 def random_job(rng, bits):
     """Settings that decide values. A third of the jobs are pushed into saturation."""
     settings = {"samples": rng.randint(1, 3), "batch": rng.choice((1, 1, 2, 3)), "bits": bits}
@@ -106,13 +149,19 @@ def fitting_config(network, platform, settings):
 
 
 def feed(bench, seed):
-    """Random examples. Returns their labels."""
+    """Random examples. Returns their labels, or their targets and precisions."""
     rng, job = random.Random(seed), bench.image.job
     channels, height, width = job.network.layers[0].shape
     images = np.reshape(
         [rng.gauss(0, 1.5) for _ in range(job.batch * channels * height * width)],
         (-1, height, width, channels),
     )
+    if job.network.loss == "gaussian":
+        targets = [[rng.choice((rng.gauss(0, 1), np.nan, 0)) for _ in range(job.classes)] for _ in images]
+        noise = np.array([rng.uniform(0.5, 2) for _ in range(job.classes)])
+        bench.image.write_examples(bench.memory, images, targets)
+        bench.image.write_targets(bench.memory, targets, noise)
+        return [np.array([each, noise**-2], np.float32) for each in targets]
     labels = [rng.randrange(job.classes) for _ in range(job.batch)]
     bench.image.write_examples(bench.memory, images, labels)
     return labels

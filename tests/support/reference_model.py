@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from shiftbnn.workloads.graph import Kind
+from shiftbnn.workloads.graph import Curve, Kind
+from support.curves import NOT_MONOTONIC, sloped_words, value_words
 
 TAPS = (256, 254, 251, 246)
 
@@ -156,12 +157,24 @@ class ReferenceStep:
                         else divided(seen.sum(0), area(layer, taps))
                     )
             elif layer.kind is Kind.CONCAT:
-                y = np.concatenate([maps[source] for source in layer.inputs], axis=2)
+                y = np.concatenate([maps[source] for source in layer.inputs], axis=concat_axis(layer))
+            elif layer.kind is Kind.AFFINE:
+                multipliers, fractions = multipliers_of(layer)
+                offsets = np.floor(np.array(layer.shift) * 2.0 ** (self.a.activation_fraction + 8) + 0.5)
+                y = rounded(each_rounded(x * multipliers, fractions - 8) + offsets.astype(np.int64), 8)
+            elif layer.kind is Kind.MULTIPLY:
+                y = rounded(x * maps[layer.inputs[1]], self.a.activation_fraction)
+            elif layer.kind is Kind.SLICE:
+                y = x[box_of(layer)]
             else:
                 y = x.reshape(*x.shape[:2], layer.groups, -1).swapaxes(2, 3).reshape(x.shape)
                 addend = maps[layer.inputs[1]] if layer.kind is Kind.ADD else 0
-            clipped = np.clip(self.finish(y, addend, "activations"), *self.bounds(layer))
-            maps.append(np.clip(clipped, -self.limit, self.limit).astype(np.int64))
+            y = self.finish(y, addend, "activations")
+            if isinstance(layer.activation, Curve):
+                y = value_words(layer.activation, y, self.a.activation_fraction)
+            else:
+                y = np.clip(y, *self.bounds(layer))
+            maps.append(np.clip(y, -self.limit, self.limit).astype(np.int64))
         return maps
 
     def backward(self, maps, label, w):
@@ -171,12 +184,19 @@ class ReferenceStep:
             return layers[index].has_weights or any(map(learns, layers[index].inputs))
 
         def send(index, value):
-            if learns(index):
+            if not learns(index):
+                return
+            activation, y, value = layers[index].activation, maps[index], value.reshape(maps[index].shape)
+            if isinstance(activation, Curve) and activation.name not in NOT_MONOTONIC:
+                value = sloped_words(activation, value, y, fraction)
+            errors[index] = self.finish(value, errors.get(index, 0), "errors")
+            if not isinstance(activation, Curve):
                 low, high = self.bounds(layers[index])
-                error = self.finish(value.reshape(maps[index].shape), errors.get(index, 0), "errors")
-                errors[index] = np.where((low < maps[index]) & (maps[index] < high), error, 0)
+                errors[index] = np.where((low < y) & (y < high), errors[index], 0)
 
-        send(len(layers) - 1, self.softmax_error(maps[-1].ravel(), label))
+        fraction = self.a.activation_fraction
+        loss_error = self.gaussian_error if self.network.loss == "gaussian" else self.softmax_error
+        send(len(layers) - 1, loss_error(maps[-1].ravel(), label))
         for index in filter(errors.__contains__, reversed(range(1, len(layers)))):
             layer, dy = layers[index], errors[index]
             x = maps[layer.inputs[0]]
@@ -201,13 +221,33 @@ class ReferenceStep:
                         )
                 send(layer.inputs[0], dx)
             elif layer.kind is Kind.CONCAT:
-                ends = np.cumsum([layers[source].shape.channels for source in layer.inputs])
-                for source, part in zip(layer.inputs, np.split(dy, ends[:-1], axis=2), strict=True):
+                axis = concat_axis(layer)
+                ends = np.cumsum([maps[source].shape[axis] for source in layer.inputs])
+                for source, part in zip(layer.inputs, np.split(dy, ends[:-1], axis=axis), strict=True):
                     send(source, part)
+            elif layer.kind is Kind.AFFINE:
+                multipliers, fractions = multipliers_of(layer)
+                send(layer.inputs[0], each_rounded(dy * multipliers, fractions))
+            elif layer.kind is Kind.MULTIPLY:
+                second = maps[layer.inputs[1]]
+                spread = tuple(axis for axis in range(3) if second.shape[axis] == 1)
+                send(layer.inputs[0], rounded(dy * second, fraction))
+                send(layer.inputs[1], rounded((dy * x).sum(spread), fraction))
+            elif layer.kind is Kind.SLICE:
+                dx[box_of(layer)] = dy
+                send(layer.inputs[0], dx)
+            elif isinstance(layer.activation, Curve) and layer.activation.name in NOT_MONOTONIC:
+                send(layer.inputs[0], sloped_words(layer.activation, dy, x, fraction))
             else:
                 for source in layer.inputs:
                     send(source, dy.reshape(*dy.shape[:2], -1, layer.groups).swapaxes(2, 3))
         return likelihood
+
+    def gaussian_error(self, outputs, label):
+        """`label` is the targets and their precisions."""
+        targets, precisions = label.astype(float)
+        error = np.nan_to_num((outputs / 2**self.a.activation_fraction - targets) * precisions)
+        return np.floor(error * 2**self.a.error_fraction + 0.5).astype(np.int64)
 
     def softmax_error(self, logits, label):
         exponents = [
@@ -221,3 +261,23 @@ class ReferenceStep:
 
 def area(layer, taps):
     return layer.rows.kernel * layer.columns.kernel if layer.counts_padding else len(taps)
+
+
+def concat_axis(layer):
+    return (2, 0, 1)[layer.settings[0]]
+
+
+def box_of(layer):
+    channels, rows, columns = map(slice, layer.settings, np.add(layer.settings, layer.shape))
+    return rows, columns, channels
+
+
+def multipliers_of(layer):
+    """An affine layer's scales as 15 bits and a sign, and the fraction bits of each."""
+    fractions = np.clip(15 - np.frexp(layer.scale)[1], -14, 62)
+    return np.clip(np.floor(np.ldexp(layer.scale, fractions) + 0.5), -32767, 32767).astype(
+        np.int64
+    ), fractions
+
+
+each_rounded = np.vectorize(lambda value, shift: rounded(int(value), int(shift)))

@@ -9,6 +9,7 @@ from shiftbnn.native.ops import LFSR_BYTES, Arithmetic, Epsilon, Opcode, Operand
 
 ELEMENT = {8: np.int8, 16: np.int16, 32: np.float32}
 WIDE = {8: np.int64, 16: np.int64, 32: np.float32}
+OPCODES = [opcode for opcode in Opcode if opcode is not Opcode.NAMED]  # those of the paper's SPU
 CONVOLUTIONS = (Opcode.CONV_FW, Opcode.CONV_BW, Opcode.CONV_GC)
 FORWARD = (Opcode.CONV_FW, Opcode.MAX_POOL_FW, Opcode.AVG_POOL_FW, Opcode.ROUTE_FW)
 BLOCKS = [(1, 1, 1, 1), (16, 1, 1, 1), (4, 4, 1, 1), (2, 3, 2, 2)]

@@ -2,7 +2,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "datapath/tile.h"
+#include "datapath/named.h"
 
 enum { MAX_LANES = 65536, MAX_CLASSES = 1 << 20, MAX_GENERATORS = 4096, MAX_EXTENT = 1 << 28 };
 /* Far above any memory, and low enough that a few such sizes add up without overflow. */
@@ -147,10 +147,12 @@ static bool is_single(const sb_span *span) {
 
 static bool derive_shape(sb_tile *tile, char *error) {
     const sb_op *op = &tile->op;
-    bool is_route = op->opcode == SB_ROUTE_FW || op->opcode == SB_ROUTE_BW, is_loss = op->opcode == SB_LOSS;
+    bool is_windowless = op->opcode >= SB_ROUTE_FW, is_loss = op->opcode == SB_LOSS;
+    tile->is_forward = op->opcode == SB_CONV_FW || op->opcode == SB_MAX_POOL_FW ||
+                       op->opcode == SB_AVG_POOL_FW || op->opcode == SB_ROUTE_FW;
     tile->kernel_area = op->rows.kernel * op->columns.kernel;
     tile->output_pixels = is_loss ? 1 : op->rows.outputs * op->columns.outputs;
-    tile->input_pixels = is_route || is_loss ? tile->output_pixels : op->rows.inputs * op->columns.inputs;
+    tile->input_pixels = is_windowless ? tile->output_pixels : op->rows.inputs * op->columns.inputs;
     tile->output_channels = is_loss ? op->outputs : op->groups * op->outputs;
     tile->input_channels = op->opcode <= SB_CONV_GC ? op->groups * op->inputs : tile->output_channels;
     tile->row_length = times(op->inputs, tile->kernel_area) + (op->bias != 0);
@@ -188,12 +190,56 @@ static bool check_features(sb_tile *tile, char *error) {
            OPERAND(partial_sums, required_if(is_convolution && !(op->first && op->last)), WRITTEN, sums,
                    tile->formats->wide_bytes) &&
            OPERAND(labels, required_if(is_loss), READ, 1, sizeof(int32_t)) &&
-           OPERAND(report, required_if(is_loss), WRITTEN, 1 + op->outputs, sizeof(float));
+           OPERAND(report, required_if(is_loss), WRITTEN, 1 + op->outputs, sizeof(float)) &&
+           OPERAND(second, UNUSED, READ, 0, 1);
+}
+
+/* ---- Named operations ---- */
+
+static bool find_operation(sb_tile *tile, char *error) {
+    const sb_op *op = &tile->op;
+    const sb_operation *operation = tile->operation = sb_find_operation(op);
+    if (!operation)
+        return refuse(error, "the function '%.*s' is unknown", (int)sizeof op->function, op->function);
+    if (operation->has_own_curve && !op->own_curve.name[0]) return refuse(error, "own_curve is missing");
+    if (operation->label_words && tile->output_pixels != 1) return refuse(error, "a loss takes one pixel");
+    tile->is_forward = !operation->is_backward;
+    if (operation->result == SB_CHANNELS) tile->result_pixels = 1;
+    if (operation->result == SB_PIXELS) tile->result_channels = 1;
+    return true;
+}
+
+static bool check_named(sb_tile *tile, char *error) {
+    if (!find_operation(tile, error)) return false;
+    const sb_op *op = &tile->op;
+    const sb_operation *named = tile->operation;
+    int64_t bytes = tile->formats->element_bytes, results = sb_words_of(tile, named->result);
+    bool sums = named->result == SB_CHANNELS, has_result = op->last || !sums, is_loss = named->label_words;
+    return OPERAND(x, required_if(named->x), READ, sb_words_of(tile, named->x), bytes) &&
+           OPERAND(dy, required_if(named->dy), READ, sb_words_of(tile, named->dy), bytes) &&
+           OPERAND(second, required_if(named->second), READ, sb_words_of(tile, named->second),
+                   named->second == SB_CONSTANTS ? SB_CONSTANT_BYTES : bytes) &&
+           OPERAND(result, is_loss ? OPTIONAL : required_if(has_result), WRITTEN, results, bytes) &&
+           OPERAND(addend, optional_if(has_result), READ, results, bytes) &&
+           OPERAND(mask, optional_if(has_result && named->is_backward), READ, results, bytes) &&
+           OPERAND(partial_sums, required_if(sums && !(op->first && op->last)), WRITTEN, results,
+                   tile->formats->wide_bytes) &&
+           OPERAND(labels, required_if(is_loss), READ, named->label_words * results, sizeof(float)) &&
+           OPERAND(report, required_if(is_loss), WRITTEN, 1 + results, sizeof(float));
+}
+
+/* ---- The whole op ---- */
+
+static bool check_labels(const sb_tile *tile, const void *labels, char *error) {
+    if (!tile->operation)
+        return check_range(error, "", "a label", *(const int32_t *)labels, -1, tile->op.outputs - 1);
+    const char *problem = tile->operation->label_problem(labels, tile->output_channels);
+    return !problem || refuse(error, "%s", problem);
 }
 
 static bool check_fields(const sb_op *op, char *error) {
     if (!(op->low <= op->high)) return refuse(error, "low must not be above high");
-    return FIELD("", op, opcode, SB_CONV_FW, SB_LOSS) && FIELD("", op, source, SB_NO_EPSILON, SB_LOADED) &&
+    return FIELD("", op, opcode, SB_CONV_FW, SB_NAMED) && FIELD("", op, source, SB_NO_EPSILON, SB_LOADED) &&
            FIELD("", op, lanes, 1, MAX_LANES) && FIELD("", op, groups, 1, MAX_EXTENT) &&
            FIELD("", op, outputs, 1, op->opcode == SB_LOSS ? MAX_CLASSES : MAX_EXTENT) &&
            FIELD("", op, inputs, op->opcode <= SB_CONV_GC, MAX_EXTENT) &&
@@ -202,13 +248,11 @@ static bool check_fields(const sb_op *op, char *error) {
 
 sb_status sb_check_tile(sb_tile *tile, char *error) {
     const sb_op *op = &tile->op;
-    if (!(check_fields(op, error) && derive_shape(tile, error) && check_features(tile, error) &&
-          check_weights(tile, error)))
+    if (!(check_fields(op, error) && derive_shape(tile, error) &&
+          (op->opcode == SB_NAMED ? check_named : check_features)(tile, error) && check_weights(tile, error)))
         return SB_MALFORMED;
-    for (int64_t lane = 0; op->opcode == SB_LOSS && lane < op->lanes; lane++) {
-        int32_t label = *(const int32_t *)sb_lane_data(tile, &op->labels, lane);
-        if (!check_range(error, "", "a label", label, -1, op->outputs - 1)) return SB_BAD_LABEL;
-    }
+    for (int64_t lane = 0; op->labels.present && lane < op->lanes; lane++)
+        if (!check_labels(tile, sb_lane_data(tile, &op->labels, lane), error)) return SB_BAD_LABEL;
     return SB_OK;
 }
 

@@ -24,6 +24,7 @@ struct sb_datapath {
     sb_team *team;
     started_op started;
     int32_t softmax_table[SB_SOFTMAX_ENTRIES];
+    sb_table *tables;
     int64_t records_done;
     char error[SB_ERROR_BYTES];
     sb_worker workers[];
@@ -55,6 +56,7 @@ sb_datapath *sb_datapath_new(uint8_t *sram, size_t sram_bytes, sb_isa isa, int t
 void sb_datapath_free(sb_datapath *datapath) {
     sb_team_free(datapath->team);
     for (int i = 0; i < datapath->threads; i++) sb_release_scratch(&datapath->workers[i]);
+    sb_free_tables(datapath->tables);
     free(datapath);
 }
 
@@ -125,7 +127,18 @@ static void dispatch(const sb_tile *tile) {
     case SB_ROUTE_FW:
     case SB_ROUTE_BW: sb_run_route(tile); break;
     case SB_LOSS: sb_run_loss(tile, tile->datapath->softmax_table); break;
+    case SB_NAMED: sb_run_named(tile); break;
     }
+}
+
+static sb_status find_tables(sb_datapath *datapath, sb_tile *tile) {
+    const sb_op *op = &tile->op;
+    sb_status status =
+        sb_find_table(&datapath->tables, &op->curve, !tile->is_forward, tile->formats, &tile->table);
+    if (status == SB_OK)
+        status = sb_find_table(&datapath->tables, &op->own_curve, true, tile->formats, &tile->own_slopes);
+    if (status == SB_OK) return SB_OK;
+    return fail(datapath, status, status == SB_NO_MEMORY ? "out of memory" : "the curve is unknown");
 }
 
 static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const char *record) {
@@ -137,6 +150,7 @@ static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const 
                     .sram_bytes = datapath->sram_bytes};
     memcpy(&tile.op, record, sizeof tile.op);
     sb_status status = sb_check_tile(&tile, datapath->error);
+    if (status == SB_OK) status = find_tables(datapath, &tile);
     if (status != SB_OK) return status;
 
     for (int i = 0; i < datapath->threads; i++) {

@@ -10,12 +10,12 @@
 /* Python: begin */
 typedef enum {
     SB_CONV_FW, SB_CONV_BW, SB_CONV_GC, SB_MAX_POOL_FW, SB_MAX_POOL_BW, SB_AVG_POOL_FW, SB_AVG_POOL_BW,
-    SB_ROUTE_FW, SB_ROUTE_BW, SB_LOSS
+    SB_ROUTE_FW, SB_ROUTE_BW, SB_LOSS, SB_NAMED
 } sb_opcode;
 
 typedef enum { SB_NO_EPSILON, SB_FORWARD, SB_BACKWARD, SB_LOADED } sb_source;
 
-/* Every field has 8 bytes, so that there is no padding and Python packs a struct in one call. */
+/* Every field has a multiple of 8 bytes, so that there is no padding and Python packs a struct in one call. */
 typedef struct {
     int64_t offset, lane_stride, share, phase, present;
 } sb_operand;
@@ -31,12 +31,21 @@ typedef struct {
 } sb_stream;
 
 typedef struct {
+    char name[24]; /* empty if absent */
+    double alpha, beta;
+} sb_curve_choice;
+
+/* Python packs the plain fields and the operands by their names, and knows the order of what lies between. */
+typedef struct {
     double low, high;
     int64_t opcode, lanes, groups, outputs, inputs, bias, first, last, counts_padding;
     int64_t source, continues_sums, updates, first_weight, weight_pitch;
+    char function[32];
     sb_span rows, columns;
     sb_stream stream;
+    sb_curve_choice curve, own_curve;
     sb_operand x, dy, addend, mask, result, partial_sums, mu, sigma, epsilon, gradient_sums, labels, report;
+    sb_operand second;
 } sb_op;
 
 typedef struct {

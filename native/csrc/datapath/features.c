@@ -13,25 +13,31 @@ const sb_word *sb_widen_input(const sb_tile *tile, sb_worker *worker, const void
 
 static sb_word activation_bound(const sb_formats *formats, double bound) {
     if (formats->is_float) return (sb_word){.real = (float)bound};
-    double scaled = floor(bound * (1 << formats->activation_fraction) + 0.5);
-    return (sb_word){.fixed = scaled > SB_WORD_LIMIT    ? SB_WORD_LIMIT
-                              : scaled < -SB_WORD_LIMIT ? -SB_WORD_LIMIT
-                                                        : (int32_t)scaled};
+    return (sb_word){.fixed = sb_nearest_word(bound * (1 << formats->activation_fraction))};
 }
 
 void sb_finish_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, const sb_word *values,
                     const void *mask) {
     const sb_op *op = &tile->op;
-    bool forward = op->opcode == SB_CONV_FW || op->opcode == SB_MAX_POOL_FW || op->opcode == SB_AVG_POOL_FW ||
-                   op->opcode == SB_ROUTE_FW;
+    const sb_formats *f = tile->formats;
+    bool forward = tile->is_forward;
+    int64_t count = tile->result_pixels * tile->result_channels;
+    void *result = sb_lane_data(tile, &op->result, lane);
+    /* Before the addend, which has met the slope already. */
+    if (tile->table && !forward && mask) {
+        sb_word *sloped = sb_scratch(worker, SB_SLOPED_WORDS, count, sizeof *sloped);
+        if (!sloped) return;
+        sb_apply_slopes(tile->table, values, mask, sloped, count);
+        values = sloped;
+    }
     sb_ending ending = {.addend = sb_lane_data(tile, &op->addend, lane),
-                        .mask = forward ? NULL : mask,
-                        .clips = forward,
-                        .low = activation_bound(tile->formats, op->low),
-                        .high = activation_bound(tile->formats, op->high)};
+                        .mask = forward || tile->table ? NULL : mask,
+                        .clips = forward && !tile->table,
+                        .low = activation_bound(f, op->low),
+                        .high = activation_bound(f, op->high)};
     int64_t *saturated = forward ? &worker->saturations.activations : &worker->saturations.errors;
-    *saturated += tile->kernels->finish(tile->formats, &ending, values, sb_lane_data(tile, &op->result, lane),
-                                        tile->result_pixels * tile->result_channels);
+    *saturated += tile->kernels->finish(f, &ending, values, result, count);
+    if (tile->table && forward) sb_apply_values(tile->table, result, count);
 }
 
 static void route_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, void *context) {

@@ -8,6 +8,8 @@
 #include "datapath/datapath.h"
 
 #define SB_INLINE static inline __attribute__((always_inline))
+#define SB_ON_LOAD __attribute__((constructor)) static
+#define SB_UNUSED __attribute__((unused))
 
 enum {
     SB_EPSILON_FRACTION = 3,
@@ -66,6 +68,16 @@ SB_INLINE int64_t sb_wrapping_add(int64_t a, int64_t b) { return (int64_t)((uint
 SB_INLINE int64_t sb_round(int64_t value, int shift) {
     if (shift > 0) return sb_wrapping_add(value, INT64_C(1) << (shift - 1)) >> shift;
     return sb_limit(value, INT64_C(1) << 40) * (INT64_C(1) << -shift);
+}
+
+SB_INLINE sb_word sb_rounded_word(int64_t value, int shift) {
+    return (sb_word){.fixed = (int32_t)sb_limit(sb_round(value, shift), SB_WORD_LIMIT)};
+}
+
+/* Halves round up, as in sb_round. NaN gives the lower limit. */
+SB_INLINE int32_t sb_nearest_word(double value) {
+    double whole = floor(value + 0.5);
+    return whole > SB_WORD_LIMIT ? SB_WORD_LIMIT : whole > -SB_WORD_LIMIT ? (int32_t)whole : -SB_WORD_LIMIT;
 }
 
 SB_INLINE int64_t sb_divide(int64_t value, int64_t divisor) {

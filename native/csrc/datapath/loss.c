@@ -1,33 +1,14 @@
-/* Softmax and cross-entropy. The series below use only +, −, × and ÷, which give the same bits everywhere. */
+/* Softmax and cross-entropy. */
+#include "datapath/series.h"
 #include "kernels/kernels.h"
 
-#define LN_2 0.6931471805599453
-#define LOG2_E 1.4426950408889634
 #define LOG2_E_Q30 INT64_C(1549082005)
 
 enum { TABLE_FRACTION = 30, POWER_FRACTION = 40, INDEX_BITS = 8 };
 
-/* 2^−power, for a power that is not negative. */
-static double exp2_of_minus(double power) {
-    if (!(power < 1000)) return power == power ? 0 : NAN;
-    int whole = (int)power;
-    double rest = (power - whole) * LN_2, sum = 1;
-    for (int term = 17; term > 0; term--) sum = 1 - rest / term * sum;
-    return ldexp(sum, -whole);
-}
-
-/* ln(m) = 2 artanh((m − 1) / (m + 1)), for the value's mantissa m in [1, 2). */
-static double logarithm(double value) {
-    if (value != value) return NAN;
-    int exponent;
-    double mantissa = 2 * frexp(value, &exponent), ratio = (mantissa - 1) / (mantissa + 1), sum = 0;
-    for (int term = 35; term > 0; term -= 2) sum = 1.0 / term + ratio * ratio * sum;
-    return 2 * ratio * sum + (exponent - 1) * LN_2;
-}
-
 void sb_fill_softmax_table(int32_t *table) {
     for (int i = 0; i < SB_SOFTMAX_ENTRIES; i++)
-        table[i] = (int32_t)(exp2_of_minus((double)i / SB_SOFTMAX_ENTRIES) * (1 << TABLE_FRACTION) + 0.5);
+        table[i] = (int32_t)(sb_exp2_of_minus((double)i / SB_SOFTMAX_ENTRIES) * (1 << TABLE_FRACTION) + 0.5);
 }
 
 typedef struct {
@@ -52,8 +33,8 @@ static void softmax_fixed(const sb_formats *f, const int32_t *table, const softm
         s->probabilities[c] = (float)((double)powers[c] / (double)total);
         s->errors[c].fixed = (int32_t)(sb_divide(powers[c] * one, total) - (c == s->label ? one : 0));
     }
-    *s->loss = (float)(logarithm(ldexp((double)total, -POWER_FRACTION)) +
-                       (double)label_exponent / SB_SOFTMAX_ENTRIES * LN_2);
+    *s->loss = (float)(sb_logarithm(ldexp((double)total, -POWER_FRACTION)) +
+                       (double)label_exponent / SB_SOFTMAX_ENTRIES * SB_LN_2);
 }
 
 static void softmax_float(const softmax *s, double *powers) {
@@ -62,7 +43,7 @@ static void softmax_float(const softmax *s, double *powers) {
         if (s->logits[c].real > largest) largest = s->logits[c].real;
     for (int64_t c = 0; c < s->classes; c++) {
         double distance = largest - s->logits[c].real;
-        total += powers[c] = exp2_of_minus(distance * LOG2_E);
+        total += powers[c] = sb_exp_of_minus(distance);
         if (c == s->label) label_distance = distance;
     }
     for (int64_t c = 0; c < s->classes; c++) {
@@ -70,7 +51,7 @@ static void softmax_float(const softmax *s, double *powers) {
         s->probabilities[c] = probability;
         s->errors[c].real = c == s->label ? probability - 1 : probability;
     }
-    *s->loss = sb_canonical((float)(logarithm(total) + label_distance));
+    *s->loss = sb_canonical((float)(sb_logarithm(total) + label_distance));
 }
 
 static void score_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, void *table) {

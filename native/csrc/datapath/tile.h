@@ -2,10 +2,12 @@
 #ifndef SB_TILE_H
 #define SB_TILE_H
 
+#include "datapath/curves.h"
 #include "datapath/formats.h"
 #include "grng/grng.h"
 
 typedef struct sb_kernels sb_kernels;
+typedef struct sb_operation sb_operation;
 
 typedef struct {
     sb_op op;
@@ -15,8 +17,12 @@ typedef struct {
     sb_isa isa;
     uint8_t *sram;
     int64_t sram_bytes;
+    /* Of op.curve, for this op's direction, and of op.own_curve. NULL if absent. */
+    const sb_table *table, *own_slopes;
 
     /* Derived by sb_check_tile. */
+    const sb_operation *operation; /* of a NAMED op */
+    bool is_forward;
     int64_t input_pixels, output_pixels, result_pixels, kernel_area;
     int64_t input_channels, output_channels, result_channels;
     int64_t row_length; /* of weights, with the bias */
@@ -47,6 +53,7 @@ typedef enum {
     SB_SUMS,
     SB_RESULT_WORDS,
     SB_ORDERED_WORDS,
+    SB_SLOPED_WORDS,
     SB_LIKELIHOODS,
     SB_GRADIENT_SUMS,
     SB_BANKS,
@@ -96,7 +103,8 @@ int sb_useful_threads(const sb_tile *tile, double work);
 void sb_run_jobs(const sb_tile *tile, int threads, sb_job *job, void *context, int64_t count);
 sb_worker *sb_calling_worker(const sb_tile *tile);
 
-/* ---- Checks (datapath/check.c). Each returns false, or not SB_OK, after describing the problem in `error` ---- */
+/* ---- Checks (datapath/check.c). Each returns false, or not SB_OK, after describing the problem in `error`
+ * ---- */
 
 enum { SB_ERROR_BYTES = 200 };
 sb_status sb_check_tile(sb_tile *tile, char *error);
@@ -125,7 +133,8 @@ bool sb_fetch_epsilon(const sb_tile *tile, sb_worker *worker, const sb_banks *ba
 /* `count` elements as words in SB_X_WORDS, with their largest magnitude in worker->widened_bound. */
 const sb_word *sb_widen_input(const sb_tile *tile, sb_worker *worker, const void *elements, int64_t count);
 
-/* Saturates, adds, clips or masks, and stores a lane's result. `mask` has the result's shape. */
+/* Saturates, adds, applies the activation or its slope, and stores a lane's result.
+ * `mask` has the result's shape. */
 void sb_finish_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, const sb_word *values,
                     const void *mask);
 
@@ -135,6 +144,7 @@ void sb_run_convolution(const sb_tile *tile); /* datapath/convolution.c: FW and 
 void sb_run_gradients(const sb_tile *tile);   /* datapath/gradients.c */
 void sb_run_pooling(const sb_tile *tile);     /* datapath/pooling.c */
 void sb_run_route(const sb_tile *tile);       /* datapath/features.c */
+void sb_run_named(const sb_tile *tile);       /* datapath/named.c */
 
 enum { SB_SOFTMAX_ENTRIES = 256 };
 void sb_fill_softmax_table(int32_t *table); /* datapath/loss.c */

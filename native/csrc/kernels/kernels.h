@@ -77,10 +77,7 @@ extern const sb_kernels sb_plain_kernels;
 extern const sb_kernels sb_avx2_kernels, sb_avx512_kernels;
 #endif
 
-/* The parts of the plain table that have files of their own. */
-void sb_plain_forward(const sb_tile *tile, sb_worker *worker, const sb_block *block);
-void sb_plain_backward(const sb_tile *tile, sb_worker *worker, const sb_block *block);
-void sb_plain_correlate(const sb_tile *tile, sb_worker *worker, const sb_block *block);
+/* These two parts of the plain table are in datapath/pooling.c. */
 void sb_plain_max_pool(const sb_tile *tile, const sb_word *x, sb_word *values);
 void sb_plain_max_unpool(const sb_tile *tile, sb_worker *worker, const sb_word *x, const sb_word *dy,
                          sb_word *values);

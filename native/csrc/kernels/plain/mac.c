@@ -1,7 +1,7 @@
 /* The reference for the three convolutions. The loops run in the order that float32 sums must keep. */
 #include <string.h>
 
-#include "kernels/kernels.h"
+#include "kernels/plain/plain.h"
 
 /* sums[index] += weights[first + k] · terms[k], for `count` values of k, ascending or descending. */
 SB_INLINE void add_dot_product(bool is_float, void *sums, int64_t index, const void *weights, int64_t first,

@@ -1,49 +1,6 @@
-/* The DPU and the updater, with weights side by side. The sums over a group of lanes stay in registers. */
-
-/* ---- Fixed point: what both ways below share ---- */
-
-/* The formats, as the operands that the loops need. */
-typedef struct {
-    words sample_shift, sample_half, likelihood_shift, likelihood_half, prior_scale, prior_shift, prior_half;
-} learning_rules;
-
-VECTOR learning_rules rules_for(const sb_formats *f, const sb_gradient_run *run) {
-    int prior_shift = (int)sb_max(f->prior_shift, 0);
-    return (learning_rules){.sample_shift = all_words(f->sample_shift),
-                            .sample_half = all_words((1 << f->sample_shift) >> 1),
-                            .likelihood_shift = all_words(run->shift),
-                            .likelihood_half = all_words((1 << run->shift) >> 1),
-                            .prior_scale = all_words(f->has_prior ? 1 << (prior_shift - f->prior_shift) : 0),
-                            .prior_shift = all_words(prior_shift),
-                            .prior_half = all_words((1 << prior_shift) >> 1)};
-}
-
-VECTOR words likelihood(const learning_rules *rules, bool shifts, const sb_gradient_run *run, int64_t lane,
-                        int64_t i, int64_t n) {
-    words product = (load(run->values[lane] + i) & first_words(n)) * run->factors[lane].fixed;
-    return shifts ? shift_right(product + rules->likelihood_half, rules->likelihood_shift) : product;
-}
-
-VECTOR words exact_weight(const learning_rules *rules, words mu, words sigma, words epsilon) {
-    words scaled_mu = shift_left(mu, rules->sample_shift) + rules->sample_half;
-    return shift_right(add_pair_products(scaled_mu, epsilon, sigma & 0xffff), rules->sample_shift);
-}
-
-VECTOR words prior(const learning_rules *rules, words weight) {
-    return shift_right(add_pair_products(rules->prior_half, weight, rules->prior_scale), rules->prior_shift);
-}
-
-VECTOR words entropy_term(const sb_formats *f, words sigma) {
-    enum { MANTISSA_BITS = 23, EXPONENT_BIAS = 127 };
-    reals real_sigma = __builtin_convertvector(max_words(sigma, all_words(1)), reals);
-    words exponent = f->entropy_exponent + EXPONENT_BIAS - ((words)real_sigma >> MANTISSA_BITS);
-    return shift_left(all_words(1), min_words(exponent, all_words(SB_ENTROPY_MAX_EXPONENT)));
-}
-
-/* Of the run's weights from `i` on. */
-VECTOR unsigned_words dithers(const sb_formats *f, const sb_gradient_run *run, int64_t i) {
-    return (unsigned_words)word_numbers() * f->dither_stride + (run->dither + (uint32_t)i * f->dither_stride);
-}
+/* Runs the DPU and the updater in one loop, so that the sums over a group of lanes stay in registers. */
+#include "kernels/vector/dpu.h"
+#include "kernels/vector/updater.h"
 
 /* ---- The careful way: any values, any rule, and sums that come from or go to memory ---- */
 
@@ -51,27 +8,6 @@ VECTOR words counted_limit(words value, int32_t limit, words *saturated) {
     words limited = limit_words(value, limit);
     *saturated -= limited != value;
     return limited;
-}
-
-VECTOR wides step_of_wides(const sb_step_rule *rule, wides sums, wides dither) {
-    wides top_bits = (dither & UINT32_MAX) >> (32 - rule->shift);
-    return limit_wides(((sums * rule->multiplier >> rule->early_shift) + top_bits) >> rule->shift,
-                       SB_WORD_LIMIT);
-}
-
-/* Returns the step if the run updates, and otherwise stores the sums. */
-VECTOR words settle(const sb_step_rule *rule, const sb_gradient_run *run, int64_t *stored, int64_t i,
-                    int64_t n, wide_words sums, wide_words dither) {
-    if (run->continues) {
-        wide_words earlier = load_wides(stored + i, n);
-        sums.low += limit_wides(earlier.low, SB_GRADIENT_SUM_LIMIT);
-        sums.high += limit_wides(earlier.high, SB_GRADIENT_SUM_LIMIT);
-    }
-    if (run->updates)
-        return truncate_wides((wide_words){step_of_wides(rule, sums.low, dither.low),
-                                           step_of_wides(rule, sums.high, dither.high)});
-    store_wides(stored + i, sums, n);
-    return (words){0};
 }
 
 /* Weights [first, first + count). */
@@ -121,30 +57,6 @@ KERNEL __attribute__((noinline)) void learn_carefully(const sb_formats *restrict
 
 /* ---- The quick way: bets that nothing saturates and that Δσ fits a word, and checks before it stores ----
  */
-
-/* A step rule as the upper half of a 32 × 32-bit product, which then shifts right by early_shift. */
-typedef struct {
-    words multiplier, early_shift;
-    wides dither_shift;
-} short_rule;
-
-/* With these shifts the multiplier fits a word, the dither stays below 2^61 and a step below 2^30. */
-VECTOR bool can_shorten(const sb_step_rule *rule) { return rule->shift >= 14 && rule->early_shift <= 29; }
-
-VECTOR short_rule shorten(const sb_step_rule *rule) {
-    int scale = 32 - rule->shift;
-    return (short_rule){.multiplier = all_words((int32_t)(rule->multiplier << scale)),
-                        .early_shift = all_words(rule->early_shift),
-                        .dither_shift = (wides){0} + rule->early_shift};
-}
-
-VECTOR words short_step(const short_rule *rule, unsigned_words sums, unsigned_wides dither) {
-    wides even = multiply_even((words)sums, rule->multiplier);
-    wides odd = multiply_even((words)((unsigned_wides)sums >> 32), rule->multiplier);
-    even += (wides)(dither & UINT32_MAX) << rule->dither_shift;
-    odd += (wides)(dither >> 32) << rule->dither_shift;
-    return shift_right(upper_halves(even, odd), rule->early_shift);
-}
 
 VECTOR bool can_learn_quickly(const sb_formats *f, const sb_gradient_run *run) {
     bool entropy_fits = !f->has_entropy || f->entropy_exponent <= 26; /* 2^30 over a group of lanes */

@@ -1,4 +1,5 @@
 /* The three convolutions as matrix products. Weights stay in storage order, as the GRNGs deliver them. */
+#include "kernels/plain/plain.h"
 #include "kernels/vector/lowering.h"
 
 /* 0 only if both operands hold -32768, where a single pair of products overflows. */
