@@ -7,7 +7,6 @@ DIR holds the folders mnist, fashion-mnist and cifar-10. All parts together take
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from shiftbnn.platforms.catalog import MAIN_PLATFORMS
+from shiftbnn.studies.cores import usable_cores
 
 SEEDS, WIDTHS = (0, 1, 2), (16, 32, 8)
 MNIST = "b-mlp --data mnist --samples 1 --batch 16"
@@ -105,7 +105,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", metavar="DIR", type=Path)
     parser.add_argument("--only", default=",".join(PARTS), help=f"some of {', '.join(PARTS)}")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--jobs", type=int, default=usable_cores())
     args = parser.parse_args()
     if unknown := set(args.only.split(",")) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")

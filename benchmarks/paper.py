@@ -12,9 +12,9 @@ from statistics import fmean
 import numpy as np
 from scipy.optimize import least_squares
 
-from shiftbnn.cli.options import usable_cores
 from shiftbnn.cli.progress import progress
 from shiftbnn.platforms.catalog import configure
+from shiftbnn.studies.cores import usable_cores
 from shiftbnn.studies.paper import fit
 from shiftbnn.studies.paper.claims import CLAIMS, Claim, claims_named
 from shiftbnn.studies.paper.runs import Runs, run_case, run_cases

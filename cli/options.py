@@ -1,10 +1,10 @@
 """The options that several commands share."""
 
 import argparse
-import os
 from typing import TYPE_CHECKING
 
 from shiftbnn.errors import InputError
+from shiftbnn.studies.cores import usable_cores
 
 if TYPE_CHECKING:
     from shiftbnn.platforms.config.config import Config
@@ -76,10 +76,6 @@ def add_trace(parser: argparse.ArgumentParser) -> None:
         default="layer",
         help="a record per layer and stage (default), or per transaction too",
     )
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def key_and_value(option: str, text: str) -> tuple[str, str]:

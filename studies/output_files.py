@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.traces.files import try_lock
 
 PathLike = str | os.PathLike[str]
@@ -32,7 +32,7 @@ def _is_standard_stream(path: Path) -> bool:
     return False
 
 
-def check_output(path: Path, *, may_exist: bool, remedy: str = "add --overwrite to replace it") -> None:
+def check_output(path: Path, *, may_exist: bool, remedy: str = "") -> None:
     real = _real(path)
     if real.is_symlink():
         raise InputError(f"{path}: cannot write it: its links form a loop")
@@ -43,17 +43,21 @@ def check_output(path: Path, *, may_exist: bool, remedy: str = "add --overwrite 
     if real.exists() and not real.is_file():
         raise InputError(f"{path} is a folder or a device; name a file")
     if real.exists() and real.stat().st_size and not may_exist:
+        remedy = remedy or f"add {option('overwrite', True)} to replace it"
         raise InputError(f"{path} already exists; choose another name, or {remedy}")
     if not os.access(real.parent, os.W_OK) or (real.exists() and not os.access(real, os.W_OK)):
-        raise InputError(f"{path}: cannot write it: permission denied")
+        place = real if real.exists() and not os.access(real, os.W_OK) else real.parent
+        is_read_only = hasattr(os, "statvfs") and os.statvfs(place).f_flag & os.ST_RDONLY
+        cause = "its file system is read-only" if is_read_only else "permission denied"
+        raise InputError(f"{path}: cannot write it: {cause}")
 
 
 def check_distinct(paths: Mapping[str, PathLike | None]) -> None:
     """`paths` go by the option that named them."""
     seen: dict[Path, str] = {}
-    for option, path in paths.items():
-        if path is not None and (other := seen.setdefault(_real(path), option)) != option:
-            raise InputError(f"{other} and {option} both name {os.fspath(path)}; give each a file of its own")
+    for name, path in paths.items():
+        if path is not None and (other := seen.setdefault(_real(path), name)) != name:
+            raise InputError(f"{other} and {name} both name {os.fspath(path)}; give each a file of its own")
 
 
 def _beside(path: Path, suffix: str) -> Path:
@@ -84,7 +88,11 @@ def claimed(path: Path) -> Iterator[None]:
     """Keeps other runs from writing `path`. The lock ends with the process, however that ends."""
     lock = _beside(path, "lock")
     while True:
-        with lock.open("ab") as file:
+        try:
+            file = lock.open("ab")
+        except OSError as error:  # the user never named the lock
+            raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+        with file:
             if try_lock(file, exclusive=True) is False:
                 raise InputError(f"{path}: another run is writing it; stop that one, or choose another name")
             if not os.fstat(file.fileno()).st_nlink:

@@ -11,7 +11,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, TypeVar
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -34,7 +34,7 @@ def attempt(function: Callable[[Task], Result], task: Task) -> Result | Failure:
 
 def check_jobs(jobs: int) -> None:
     if jobs < 1:
-        raise InputError(f"--jobs is {jobs}; it must be 1 or more")
+        raise InputError(f"{option('jobs')} is {jobs}; it must be 1 or more")
 
 
 def run_on_cores(

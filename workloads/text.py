@@ -51,7 +51,7 @@ def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise _not_valid(path, encoding) from None
-        text = _from_code_page(data.removeprefix(codecs.BOM_UTF8))
+        text = "".join(map(_decoded_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     return _cleaned(text, path).replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -82,10 +82,8 @@ class TextStream:
         characters = 0
         while line := text.readline(MAX_LINE_CHARACTERS + 1):
             if not line.isascii() and re.search("[\udc80-\udcff]", line):
-                line, self.is_guessed = (
-                    _from_code_page(line.lstrip("\ufeff").encode(errors="surrogateescape")),
-                    True,
-                )
+                line = _decoded_line(line.lstrip("\ufeff").encode(errors="surrogateescape"))
+                self.is_guessed = True
             cleaned = _cleaned(line, self._path)
             if len(line) > MAX_LINE_CHARACTERS:
                 raise InputError(f"{self._path}: a line is longer than the limit of {MAX_LINE_CHARACTERS:,}")
@@ -111,9 +109,12 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: a value is far too long or too deeply nested") from None
 
 
-def _from_code_page(data: bytes) -> str:
+def _decoded_line(data: bytes) -> str:
     """Bytes that Windows-1252 lacks are spelt out, so that names in other code pages stay different."""
-    return data.decode("cp1252", errors="backslashreplace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="backslashreplace")
 
 
 def _cleaned(text: str, path: str | os.PathLike[str]) -> str:

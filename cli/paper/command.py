@@ -4,13 +4,14 @@ import argparse
 from pathlib import Path
 
 from shiftbnn.cli import options
+from shiftbnn.studies.cores import usable_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--claims", metavar="ID,...", help="score only these, such as speedup-mlp,traffic-8")
     parser.add_argument("--plots", metavar="DIR", type=Path, help="draw the paper's figures into this folder")
     parser.add_argument(
-        "--jobs", metavar="N", type=int, default=options.usable_cores(), help="processes (default: all cores)"
+        "--jobs", metavar="N", type=int, default=usable_cores(), help="processes (default: all cores)"
     )
     options.add_json(parser)
 

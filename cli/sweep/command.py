@@ -5,6 +5,7 @@ from pathlib import Path
 
 from shiftbnn.cli import options
 from shiftbnn.errors import InputError
+from shiftbnn.studies.cores import usable_cores
 
 INCOMPLETE = 1
 
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     sweep = plan_sweep(args.networks, _lists_from(args.vary), options.settings_from(args), args.platform)
     for warning in sweep.warnings:
         warn(warning)
-    jobs = options.usable_cores() if args.jobs is None else args.jobs
+    jobs = usable_cores() if args.jobs is None else args.jobs
     with progress("points") as on_progress:
         outcome = run_sweep(
             sweep, args.out, jobs=jobs, scheduler=args.scheduler, on_progress=on_progress, on_warning=warn
@@ -60,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
         if not fronts:
             warn("no point could be simulated, so there is no plot")
         else:
-            plot.plot_fronts(fronts[: plot.MAX_PANELS], args.plot)
+            for warning in plot.plot_fronts(fronts[: plot.MAX_PANELS], args.plot):
+                warn(warning)
         if len(fronts) > plot.MAX_PANELS:
             warn(f"the plot shows the first {plot.MAX_PANELS} of {len(fronts)} fronts")
     for point, reason in outcome.failed.items():

@@ -7,10 +7,12 @@ from typing import Any
 from rich.console import Console
 
 from shiftbnn.cli.terminal import plain, si_count, si_joules, si_seconds, table
+from shiftbnn.platforms.results import JSON_FORMAT
 from shiftbnn.studies.sweep.pareto import Front, Values
 from shiftbnn.studies.sweep.plan import Sweep
-from shiftbnn.studies.sweep.rows import FORMAT_VERSION, IMPOSSIBLE
+from shiftbnn.studies.sweep.rows import IMPOSSIBLE
 from shiftbnn.studies.sweep.run import Outcome
+from shiftbnn.version import VERSION
 
 _MOST_REASONS = 5
 _KEY_COLUMNS_WIDTH = 32  # more would not fit 80 columns, so they share one
@@ -19,7 +21,8 @@ _KEY_COLUMNS_WIDTH = 32  # more would not fit 80 columns, so they share one
 def as_json(out: Path, outcome: Outcome, fronts: Sequence[Front]) -> dict[str, Any]:
     best = {row["point"] for front in fronts for row in front.best}
     return {
-        "format": FORMAT_VERSION,
+        "format": JSON_FORMAT,
+        "rows_version": outcome.release,
         "out": str(out),
         "complete": not outcome.failed,
         "resumed": outcome.resumed,
@@ -45,7 +48,8 @@ def print_summary(
         console.print(plain(f"impossible: {row['network']} {point}: {row['reason']}"))
     if len(impossible) > len(examples):
         console.print(f"and {len(impossible) - len(examples)} more: see the column 'reason'")
-    counts = {"impossible": len(impossible), "from an earlier run": outcome.resumed}
+    origin = "an earlier run" if outcome.release == VERSION else f"shiftbnn {outcome.release}"
+    counts = {"impossible": len(impossible), f"from {origin}": outcome.resumed}
     notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
     console.print(plain(f"{out}: {len(outcome.rows)} of {len(sweep.points)} points{notes}", "bold"))
 

@@ -31,6 +31,7 @@ class Point:
     network: Network
     base: Config
     changes: dict[str, Value]
+    inference: bool = False  # the forward pass alone
 
     def config(self) -> Config:
         """Raises InputError if the changes are out of range or contradict each other."""
@@ -82,7 +83,7 @@ def plan_sweep(
 
     points = {}
     for network in _told_apart("network", networks, loaded):
-        graph = fingerprint(network.name, network.layers)
+        graph = fingerprint(network.name, network.layers, network.loss)
         for base, chosen in product(bases, product(*lists.values())):
             point = Point(network, base, common | dict(zip(lists, chosen, strict=True)))
             settings = sorted((key, _canonical(value)) for key, value in point.settings().items())

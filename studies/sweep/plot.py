@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from shiftbnn.errors import InputError
-from shiftbnn.studies.figures import label, new_figure, require_matplotlib
+from shiftbnn.errors import InputError, option
+from shiftbnn.studies.figures import label, new_figure, require_matplotlib, save
 from shiftbnn.studies.output_files import check_output
 from shiftbnn.studies.sweep.pareto import Front, Values
 
@@ -19,20 +19,20 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 
 def check_plot_path(path: Path) -> None:
     """Before the sweep, so that nobody waits for a plot that cannot be made."""
-    require_matplotlib("--plot")
+    require_matplotlib(option("plot"))
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in {', '.join(_SUFFIXES)}")
     check_output(path, may_exist=True)
 
 
-def plot_fronts(fronts: Sequence[Front], path: Path) -> None:
-    """A panel per front. Points are numbered from the fastest, as in the printed tables."""
+def plot_fronts(fronts: Sequence[Front], path: Path) -> list[str]:
+    """A panel per front, with the points numbered as in the printed tables. Returns warnings."""
     columns = min(len(fronts), max(2, math.ceil(math.sqrt(len(fronts)))))
     rows = math.ceil(len(fronts) / columns)
     figure = new_figure(5.6 * columns, 4.2 * rows)
     for number, front in enumerate(fronts, 1):
         _draw(figure.add_subplot(rows, columns, number), front)
-    figure.savefig(path)
+    return save(figure, path)
 
 
 def _places(rows: Sequence[Values]) -> tuple[list[float], list[float]]:

@@ -1,6 +1,5 @@
 """A sweep's CSV file: locked, appended to row by row, and safe to kill at any moment."""
 
-import codecs
 import csv
 import io
 import os
@@ -8,67 +7,68 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.studies.output_files import check_output, claimed, replacing
+from shiftbnn.studies.sweep.contents import NOT_A_SWEEP, ChangedRow, Contents, parse
+from shiftbnn.studies.sweep.other_release import finished_rows
 from shiftbnn.studies.sweep.plan import Sweep
-from shiftbnn.studies.sweep.rows import FORMAT_VERSION, Row, checksum, columns_of, point_key, release
+from shiftbnn.studies.sweep.rows import Row, columns_of, measure, point_key, row_of
+from shiftbnn.version import VERSION
 
 _MAX_BYTES = 1 << 30
-_NOT_A_SWEEP = "it is not a sweep's file, or a spreadsheet saved it in another form"
+_LISTED_COLUMNS = 5
 
 
-class Contents(NamedTuple):
-    header: list[str]
-    rows: list[Row]
-    torn: str  # the start of a last row whose writer was killed
+def rows_of_another_release(path: Path, sweep: Sweep) -> list[Row]:
+    """Empty unless another release wrote the file. It is only read, so it may be read-only."""
+    with _refusal_of(path):
+        data = _read(path) if path.is_file() else b""
+        if not data.count(b"\n") + data.count(b"\r") or f",{VERSION},s".encode() in data:
+            return []
+        rows = _parsed(data, sweep).rows
+        return finished_rows(rows, sweep) if rows and rows[0]["version"] != VERSION else []
 
 
-def parse(data: bytes) -> Contents:
-    """Takes any byte-order mark, line ends, quoting and order, but no cell that has changed."""
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    delimiter = max(",;\t", key=lines[0].count)
-    header = _cells(lines[0], delimiter)
-    if not {"format", "version", "sweep", "point", "check"} <= set(header) or len(set(header)) < len(header):
-        raise InputError(_NOT_A_SWEEP)
-    rows = []
-    for number, line in enumerate(lines[1:], 2):
-        cells = _cells(line, delimiter)
-        if not line.strip(delimiter + " "):
-            continue
-        row = dict(zip(header, cells, strict=False))
-        if len(cells) == len(header) and row["check"] == checksum(row):
-            _check_format(row)
-            rows.append(row)
-        elif number == len(lines) and _is_torn(row):
-            return Contents(header, rows, line)
-        else:
-            _check_format(row)
-            raise InputError(
-                f"line {number} is not as the sweep wrote it (a spreadsheet may round numbers as it saves); "
-                "a row that you delete would run again"
-            )
-    return Contents(header, rows, "")
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
+@contextmanager
+def _refusal_of(path: Path) -> Iterator[None]:
     try:
-        return next(csv.reader([line], delimiter=delimiter), [])
-    except csv.Error:
-        return []
+        yield
+    except InputError as error:
+        remedy = "" if str(error).endswith(option("out")) else f"; choose another {option('out')}"
+        raise InputError(f"{path}: {error}. The file is untouched{remedy}") from None
 
 
-def _is_torn(row: Row) -> bool:
-    return "check" not in row or checksum(row).startswith(row["check"].rstrip("\0"))
+def _read(path: Path) -> bytes:
+    if path.exists() and path.stat().st_size > _MAX_BYTES:
+        raise InputError(NOT_A_SWEEP)
+    return path.read_bytes() if path.exists() else b""
 
 
-def _check_format(row: Row) -> None:
-    found = row.get("format", "")
-    if row.get("sweep") and found.isdecimal() and found != str(FORMAT_VERSION):
-        raise InputError(f"its format is {found}, but this shiftbnn reads sweeps of format {FORMAT_VERSION}")
+def _parsed(data: bytes, sweep: Sweep) -> Contents:
+    try:
+        return parse(data)
+    except ChangedRow as changed:
+        raise InputError(
+            f"{changed}: {_what_changed(changed.spellings, sweep)}. A spreadsheet may round numbers as it "
+            "saves; a row that you delete would run again"
+        ) from None
+
+
+def _what_changed(spellings: list[Row], sweep: Sweep) -> str:
+    """A checksum cannot say which cell it was, so the row's point is simulated again."""
+    key = spellings[0].get("point", "")[1:]
+    if key not in sweep.points:
+        if spellings[0].get("sweep") == f"s{sweep.identity}":
+            return "column 'point' names no point of this sweep"
+        return f"it is from another sweep or release, shiftbnn {spellings[0].get('version', '?')[:20]}"
+    right = row_of(sweep, key, measure(sweep.points[key]))
+    differences = [[name for name in right | row if row.get(name) != right.get(name)] for row in spellings]
+    row, (first, *others) = min(zip(spellings, differences, strict=True), key=lambda pair: len(pair[1]))
+    if first not in row or first not in right:
+        return f"column {first!r} was {'added' if first in row else 'removed'}"
+    also = f"; {', '.join(others[:_LISTED_COLUMNS])} changed too" if others else ""
+    return f"column {first!r} holds {row[first][:60]!r}, not {right[first][:60]!r}{also}"
 
 
 @contextmanager
@@ -84,14 +84,10 @@ class SweepTable:
         self._path, self._sweep, self._columns = path, sweep, columns_of(sweep)
         self._rows: dict[str, Row] = {}
         self.torn = ""
-        try:
-            if path.exists() and path.stat().st_size > _MAX_BYTES:
-                raise InputError(_NOT_A_SWEEP)
-            data = self._read()
+        with _refusal_of(path):
+            data = _read(path)
             if not self._encode([]).startswith(data):  # which a new file and a torn header do
-                self._adopt(parse(data))
-        except InputError as error:
-            raise InputError(f"{path}: {error}. The file is untouched; choose another --out") from None
+                self._adopt(_parsed(data, sweep))
         self.tidy()
 
     @property
@@ -105,7 +101,7 @@ class SweepTable:
 
     def tidy(self) -> None:
         """Puts the rows in order, so that the file does not depend on which worker was faster."""
-        found, wanted = self._read(), self._encode(self.rows.values())
+        found, wanted = _read(self._path), self._encode(self.rows.values())
         if wanted.startswith(found):
             self._append(wanted[len(found) :])
             return
@@ -115,13 +111,13 @@ class SweepTable:
 
     def _adopt(self, contents: Contents) -> None:
         for row in contents.rows:
-            if row["version"] != release():
-                raise InputError(f"it was written by shiftbnn {row['version']}, and this is {release()}")
+            if row["version"] != VERSION:
+                raise InputError(f"it has rows by shiftbnn {row['version']}, and this is {VERSION}")
             if row["sweep"][1:] != self._sweep.identity:
                 raise InputError(
                     "it holds another sweep: a network, platform or setting differs, or a file has changed"
                 )
-        if set(contents.header) != set(self._columns):
+        if contents.rows and set(contents.header) != set(self._columns):
             raise InputError("its columns are not this sweep's")
         self._rows, self.torn = {point_key(row): row for row in contents.rows}, contents.torn
 
@@ -131,9 +127,6 @@ class SweepTable:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(lines)
         return text.getvalue().encode()
-
-    def _read(self) -> bytes:
-        return self._path.read_bytes() if self._path.exists() else b""
 
     def _append(self, data: bytes) -> None:
         try:

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from shiftbnn.errors import InputError, option
 from shiftbnn.studies import figures
-from shiftbnn.studies.output_files import replacing
 from shiftbnn.studies.train.state import Row
 
 _SUFFIXES = (".png", ".svg", ".pdf")
@@ -18,7 +17,8 @@ def check_plot(path: Path) -> None:
     figures.require_matplotlib(option("plot"))
 
 
-def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> None:
+def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> list[str]:
+    """Returns warnings."""
     from matplotlib.ticker import PercentFormatter
 
     figure = figures.new_figure(9, 3.6)
@@ -33,5 +33,4 @@ def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> 
         axes.grid(alpha=0.3)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right")
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower())
+    return figures.save(figure, path)

@@ -196,7 +196,7 @@ class _Session:
             config = setup.config
             samples = counted(config.samples, "sample")
             title = f"{setup.network.name} on {config.name}: {samples}, {config.bits} bits"
-            write_plot(self._files.plot, rows, title, setup.eval_split)
+            self._warn(write_plot(self._files.plot, rows, title, setup.eval_split))
 
     def _result(self, evaluation: Predictions | None) -> TrainResult:
         trainer, setup, progress = self._trainer, self._trainer.setup, self._trainer.progress

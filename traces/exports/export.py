@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -61,4 +62,5 @@ def export(summary: Summary, selection: Selection, out: Path) -> None:
     except OSError as error:
         raise InputError(f"cannot export to {out}: {error.strerror}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):  # a read-only file system refuses even this
+            draft.unlink()

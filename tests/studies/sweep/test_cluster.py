@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from shiftbnn.cli.main import main
+from shiftbnn.errors import InputError
 from shiftbnn.studies.sweep import cluster
 from support.processes import lines_in, python_module, wait_until
 
@@ -67,7 +68,6 @@ def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, monke
         # With no worker left a sweep waits, until it loses its scheduler too.
         workers[1].kill()
         workers[1].wait()
-        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
         status = background.submit(main, [*command, "--out", "lost.csv", "--scheduler", address])
         wait_until(lambda: "no workers yet" in capsys.readouterr().err or status.done())
         scheduler.kill()
@@ -76,6 +76,49 @@ def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, monke
 
     assert main([*command, "--out", "local.csv", "--jobs", "1"]) == 0
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
+
+
+@pytest.fixture
+def local_cluster():
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1"}
+    dashboards = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options, **dashboards) as local:
+        yield local
+
+
+def test_the_scheduler_holds_only_a_window_of_the_tasks(local_cluster):
+    results, most = {}, 0
+    with cluster.connected(local_cluster.scheduler_address, pytest.fail) as connection:
+        for index, result in connection.run(abs, range(0, -150, -1)):
+            results[index], most = result, max(most, len(local_cluster.scheduler.tasks))
+    assert results == {number: number for number in range(150)}
+    assert 0 < most <= 2 * 32  # the window, and as many whose release is on its way
+
+
+def test_another_version_of_dask_is_named(local_cluster):
+    handlers, warnings = local_cluster.scheduler.handlers, []
+    handlers["versions"] = lambda: {"packages": {"distributed": "1.2.3"}}
+    with cluster.connected(local_cluster.scheduler_address, warnings.append):
+        assert "the scheduler has Dask 1.2.3" in warnings[0]
+    handlers["identity"] = lambda **arguments: 1 / 0
+    handlers["ncores"] = handlers["identity"]
+    with (
+        pytest.raises(InputError, match=r"cannot use .*the scheduler has Dask 1\.2\.3"),
+        cluster.connected(local_cluster.scheduler_address, warnings.append),
+    ):
+        pass
+
+
+def test_a_frozen_scheduler_ends_the_sweep(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "SILENCE_SECONDS", 0.3)
+    arguments = ("--port", "0", "--scheduler-file", tmp_path / "scheduler.json", *LOOPBACK)
+    with python_module("distributed.cli.dask_scheduler", *arguments, stderr=subprocess.DEVNULL) as scheduler:
+        address = wait_until(lambda: address_in(tmp_path / "scheduler.json"))
+        with (
+            cluster.connected(address, lambda _: scheduler.send_signal(signal.SIGSTOP)) as connection,
+            pytest.raises(InputError, match=r"has not answered for 0\.3 s; the rows so far are saved"),
+        ):
+            list(connection.run(abs, [1]))
 
 
 def test_a_dead_address_is_a_clear_error(tmp_path, monkeypatch, capsys):

@@ -3,6 +3,7 @@ import csv
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 from pathlib import Path
@@ -17,10 +18,11 @@ from shiftbnn.cli.main import main
 from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.studies.parallel import Failure
 from shiftbnn.studies.sweep import run
+from shiftbnn.studies.sweep.contents import parse
 from shiftbnn.studies.sweep.pareto import OBJECTIVES, pareto_fronts
 from shiftbnn.studies.sweep.plan import plan_sweep
 from shiftbnn.studies.sweep.rows import typed
-from shiftbnn.studies.sweep.table import open_table, parse
+from shiftbnn.studies.sweep.table import open_table
 from support.processes import lines_in, python_module, wait_until
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.csv"
@@ -73,6 +75,16 @@ def saved_as(cells, encoding="utf-8", **dialect):
     text = io.StringIO()
     csv.writer(text, **dialect).writerows(cells)
     return text.getvalue().encode(encoding)
+
+
+def respelt(cells, spell):
+    """As a spreadsheet writes the same values."""
+
+    def again(cell):
+        is_number = re.fullmatch(r"[0-9]+(\.[0-9]+)?(e[+-][0-9]+)?", cell)
+        return spell(float(cell)) if is_number else cell.upper() if cell in ("true", "false") else cell
+
+    return [list(map(again, row)) for row in cells]
 
 
 def test_rows_are_the_product_and_agree_with_single_runs(measured, capsys):
@@ -138,6 +150,14 @@ def test_mistakes_are_refused_before_any_work(arguments, message, measured, caps
     assert not measured and not Path("out.csv").exists()
 
 
+def test_a_name_that_no_font_has_is_spelt_out_in_the_plot(measured, capsys, recwarn):
+    Path("net.toml").write_text(NETWORK.format(name="сеть\U00030ede", outputs=10), encoding="utf-8")
+    assert sweep("--plot", "front.svg") == 0
+    assert "сеть\\U00030ede" in Path("front.svg").read_text(encoding="utf-8")
+    assert "no installed font has '\U00030ede'" in capsys.readouterr().err
+    assert not [warning for warning in recwarn if "Glyph" in str(warning.message)]
+
+
 def test_a_number_out_of_range_is_a_warning_and_a_row(measured, capsys):
     assert sweep("--vary", "spu.count=-1,2") == 0
     assert "warning: spu.count is -1" in capsys.readouterr().err
@@ -170,6 +190,11 @@ def test_a_torn_file_is_completed(whole, cut, reruns, measured):
     [
         lambda cells: saved_as(cells, "utf-8-sig", quoting=csv.QUOTE_ALL),
         lambda cells: saved_as(cells, "utf-16", delimiter="\t"),
+        lambda cells: saved_as(respelt(cells, "{:.14E}".format), "utf-16-be"),
+        lambda cells: saved_as(
+            respelt(cells, lambda x: f"{x:,.24f}".translate({44: 46, 46: 44})), delimiter=";"
+        ),
+        lambda cells: saved_as([["sep=,"], *([*row, "", ""] for row in cells)]),
         lambda cells: saved_as([row[::-1] for row in cells], delimiter=";"),
         lambda cells: saved_as([cells[0], *cells[:0:-1], cells[1], [""] * 9]),
     ],
@@ -199,10 +224,17 @@ def edited(data, column, text):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda data: edited(data, "seconds", "1.2E-06"), "line 7 is not as the sweep wrote it"),
-        (lambda data: edited(data, "format", "2"), "its format is 2"),
-        (lambda data: data.replace(b",false,", b",FALSE,"), "line 2 is not as"),
-        (lambda data: saved_as([[*row, "note"] for row in cells_of(data)]), "line 2 is not as"),
+        (
+            lambda data: edited(data, "seconds", "1.2E-06"),
+            "line 7 is not as .*column 'seconds' holds '1.2e-06'",
+        ),
+        (lambda data: edited(data, "nb.kib", "193"), "column 'nb.kib' holds '193', not '192'"),
+        (lambda data: edited(data, "point", "p1"), "column 'point' names no point"),
+        (lambda data: edited(data, "format", "3"), "its format is 3"),
+        (lambda data: data.replace(b",false,", b",TRUE,", 1), "line 2 .*column 'inference' holds 'true'"),
+        (lambda data: saved_as([[*row, "note"] for row in cells_of(data)]), "column 'note' was added"),
+        (lambda data: saved_as([row[:5] + row[6:] for row in cells_of(data)]), "column 'cycles' was removed"),
+        (lambda data: saved_as([*cells_of(data)[:-1], [*cells_of(data)[-1], "note"]]), "has no heading"),
         (lambda data: b"my thesis", "not a sweep's file"),
         (lambda data: b"PK\3\4\0\xff" * 50_000, "not a sweep's file"),
     ],
@@ -210,22 +242,20 @@ def edited(data, column, text):
 def test_a_changed_or_foreign_file_is_refused_untouched(whole, change, message, measured, capsys):
     Path("out.csv").write_bytes(change(whole))
     assert sweep() == 2
-    assert message in capsys.readouterr().err
+    assert re.search(message, capsys.readouterr().err)
     assert not measured and Path("out.csv").read_bytes() == change(whole)
 
 
-@pytest.mark.parametrize("what", ["list", "setting", "network", "platform", "release"])
-def test_another_sweeps_file_is_refused_untouched(whole, what, monkeypatch, capsys):
+@pytest.mark.parametrize("what", ["list", "setting", "network", "platform"])
+def test_another_sweeps_file_is_refused_untouched(whole, what, capsys):
     Path("out.csv").write_bytes(whole[:-9])
     arguments = {"list": (*GRID[:3], "nb.kib=0,64"), "setting": (*GRID, "--bits", "8")}.get(what, GRID)
     if what == "network":
         Path("net.toml").write_text(NETWORK.format(name=HOSTILE_NAME, outputs=11), encoding="utf-8")
     elif what == "platform":
         Path("mine.toml").write_text("spu.count = 9")
-    elif what == "release":
-        monkeypatch.setattr("shiftbnn.studies.sweep.table.release", lambda: "99")
     assert sweep(*arguments) == 2
-    assert ("written by shiftbnn" if what == "release" else "another sweep") in capsys.readouterr().err
+    assert "another sweep" in capsys.readouterr().err
     assert Path("out.csv").read_bytes() == whole[:-9]
 
 
@@ -276,10 +306,37 @@ def test_a_killed_sweep_leaves_no_workers_and_is_completed(signal_number, measur
     assert all(row in rows for row in saved)
 
 
-def test_a_format_1_file_still_opens():
-    rows = [typed(row) for row in parse(SAMPLE.read_bytes()).rows]
-    assert [(row["nb.kib"], row["status"]) for row in rows] == [(0, "impossible"), (96, "ok"), (192, "ok")]
-    assert [row["nb.kib"] for row in pareto_fronts(rows)[0].best] == [96]
+SAMPLE_SWEEP = ["sweep", "b-lenet", "--vary", "nb.kib=0,96,192", "--out", "old.csv"]
+
+
+@pytest.mark.parametrize("resave", [bytes, lambda data: saved_as(respelt(cells_of(data), repr), "cp1252")])
+def test_an_earlier_releases_finished_file_shows_its_own_rows(resave, measured, capsys):
+    Path("old.csv").write_bytes(data := resave(SAMPLE.read_bytes()))
+    assert main([*SAMPLE_SWEEP, "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["rows_version"] == "0.1.0"
+    rows = [(row["nb.kib"], row["cycles"], row["pareto"]) for row in report["rows"]]
+    assert rows == [(0, None, False), (96, 207088, True), (192, 207088, False)]
+    assert main([*SAMPLE_SWEEP, "--plot", "old.svg"]) == 0
+    assert "3 of 3 points, 1 impossible, 3 from shiftbnn 0.1.0" in capsys.readouterr().out
+    assert not measured and Path("old.csv").read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("cut", "arguments", "message"),
+    [
+        (-9, "", "shiftbnn 0.1.0 wrote 2 of its points .* under shiftbnn 0.1.0, or .* another --out"),
+        (None, "--bits 8", "another sweep, by shiftbnn 0.1.0, with bits=16"),
+        (None, "--set energy.mac_pj=1", "with energy.mac_pj=23.75"),
+        (None, "--vary spu.count=8,16", "its networks or lists differ"),
+        (None, "--platform rc-acc", "its networks or lists differ"),
+    ],
+)
+def test_an_earlier_releases_file_is_never_extended(cut, arguments, message, measured, capsys):
+    Path("old.csv").write_bytes(SAMPLE.read_bytes()[:cut])
+    assert main([*SAMPLE_SWEEP, *arguments.split()]) == 2
+    assert re.search(message, capsys.readouterr().err)
+    assert not measured and Path("old.csv").read_bytes() == SAMPLE.read_bytes()[:cut]
 
 
 @given(st.lists(st.tuples(st.sampled_from([4, 8]), *[st.integers(0, 2)] * len(OBJECTIVES)), max_size=25))
