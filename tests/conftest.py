@@ -35,3 +35,8 @@ def pytest_make_collect_report():
 def pytest_sessionstart():
     """A shell starts background jobs deaf to Ctrl-C, and the processes under test would inherit that."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Parallel workers must agree on every test's name, and gzip's or zip's bytes hold the time."""
+    return argname if isinstance(val, bytes) else None
