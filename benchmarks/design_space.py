@@ -1,147 +1,141 @@
-"""Prints the tables of docs/results/design-space.md. No figure in them depends on the host."""
+"""Makes the tables and the picture of docs/results/design-space.md. No figure in them depends on the host."""
 
 import argparse
-import math
 from functools import cache
+from pathlib import Path
+
+import onnx
+from pages import table, write_picture, write_section
 
 from shiftbnn.platforms.catalog import configure
 from shiftbnn.platforms.costs.resources import resources
+from shiftbnn.studies.bounds import ratio_range
 from shiftbnn.studies.design_space import DESIGNS, reversal_cost
+from shiftbnn.studies.figures import new_figure
+from shiftbnn.studies.paper.runs import NETWORKS, TITLES
 from shiftbnn.studies.simulate import simulate
 
-NETWORKS = ("b-mlp", "b-lenet", "b-alexnet", "b-vgg", "b-resnet")
-RETRIEVED = [design.retrieved for design in DESIGNS.values()]
+PLUS, SHIFT = "shift-bnn-plus", "shift-bnn"
 PLATFORMS = list(dict.fromkeys(name for design in DESIGNS.values() for name in design))
-TILE_SIZES = (4, 8, 16)
+RETRIEVING = [design.retrieved for design in DESIGNS.values()]
+# The onnx package ships these topologies, without weights.
+LIGHT_MODELS = Path(onnx.__file__).parent / "backend/test/data/light"
+OTHERS = {
+    "GoogLeNet": "inception_v1",
+    "ResNet-50": "resnet50",
+    "SqueezeNet": "squeezenet",
+    "ShuffleNet": "shufflenet",
+}
+SOURCES = {TITLES[name]: name for name in NETWORKS}
+SOURCES |= {title: LIGHT_MODELS / f"light_{name}.onnx" for title, name in OTHERS.items()}
+MAIN_NETWORKS = list(SOURCES)[:6]
 
 
 @cache
-def _run(network, platform, batch, size):
-    return simulate(network, platform, batch=batch, settings={"tile.size": size})
+def run(network, platform, *settings):
+    return simulate(SOURCES[network], platform, settings=dict(settings))
 
 
-def run(network, platform, *, batch=1, size=4):
-    return _run(network, platform, batch, size)
+def energy_delay_over_shift_bnn(network, platform, *settings):
+    mine, base = (run(network, name, *settings).energy_delay_joule_seconds for name in (platform, SHIFT))
+    return f"{mine / base:.2f}"
 
 
-def table(title, headers, rows):
-    print(f"\n{title}\n")
-    for cells in (headers, ["---"] + ["--:"] * (len(headers) - 1), *rows):
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+def hardware():
+    def row(name, design):
+        total, added = resources(configure(design.retrieved)).total, reversal_cost(design)
+        return [name, *(f"`{each}`" for each in design), f"{total.lut:,}", f"{added.lut:,}"]
+
+    headers = ["Mapping", "Stores ε", "Retrieves ε", "LUTs", "LUTs per SPU for reversal"]
+    return table(headers, [row(*each) for each in DESIGNS.items()], text_columns=3)
 
 
-def on_chip(result):
-    energy = result.energy_joules
-    return energy.total - energy.dram - energy.static
-
-
-def against_shift_bnn(title, platforms, columns):
-    """`columns` maps a heading to a function from a platform's name to its run."""
-
-    def row(platform):
-        pairs = [(column(platform), column("shift-bnn")) for column in columns.values()]
-        times = [mine.seconds / base.seconds for mine, base in pairs]
-        energies = [mine.energy_joules.total / base.energy_joules.total for mine, base in pairs]
-        cells = [f"{time:.2f} / {energy:.2f}" for time, energy in zip(times, energies, strict=True)]
-        product = math.prod(times + energies) ** (1 / len(pairs))
-        return [f"`{platform}`", *cells, f"{product:.2f}"]
-
-    table(
-        f"{title}: time / energy, over Shift-BNN's",
-        ["Platform", *columns, "Energy × delay"],
-        map(row, platforms),
-    )
-
-
-def hardware(_networks):
-    def row(name):
-        costs = [reversal_cost(DESIGNS[name], {"tile.size": size}) for size in TILE_SIZES]
-        fields = ("swap_links", "swap_length", "tree_adders", "second_buffer_ports", "partial_sum_ports")
-        columns = [[getattr(cost.parts, field) for cost in costs] for field in fields]
-        columns += [[cost.lut for cost in costs], [cost.ff for cost in costs]]
-        return [name, *(" / ".join(map(str, counts)) if any(counts) else "–" for counts in columns)]
-
-    headers = [
-        "Mapping",
-        "Swap links",
-        "Their length",
-        "Tree adders",
-        "Second-buffer ports",
-        "Partial-sum ports",
-    ]
-    table(
-        f"What reversal adds to an SPU, at tile sizes {TILE_SIZES}",
-        [*headers, "LUT", "FF"],
-        map(row, DESIGNS),
-    )
-    totals = {name: resources(configure(name)).total for name in PLATFORMS}
+def energy_delay():
     rows = [
-        [f"`{name}`", f"{all_.lut:,}", f"{all_.ff:,}", f"{all_.watts:.1f}"] for name, all_ in totals.items()
+        [f"`{platform}`", *(energy_delay_over_shift_bnn(network, platform) for network in MAIN_NETWORKS)]
+        for platform in PLATFORMS
+        if platform != SHIFT
     ]
-    table("Whole accelerators", ["Platform", "LUT", "FF", "Watts when busy"], rows)
+    return table(["Platform", *MAIN_NETWORKS], rows)
 
 
-def one_example(networks):
-    columns = {network: lambda platform, network=network: run(network, platform) for network in networks}
-    against_shift_bnn("One example", PLATFORMS, columns)
+def plus():
+    """Shift-BNN-plus over the best of the paper's designs, and over its own twin."""
+
+    def row(network):
+        ours, twin = run(network, PLUS), run(network, "rc-acc-plus")
+        rivals = [run(network, name) for name in (SHIFT, *PLATFORMS) if not name.endswith("-plus")]
+        best = min(rivals, key=lambda each: each.energy_delay_joule_seconds)
+        time = ours.seconds / best.seconds
+        _, energy, high = ratio_range(ours.joules_by_cost, best.joules_by_cost)
+        over_twin = ours.energy_delay_joule_seconds / twin.energy_delay_joule_seconds
+        ratios = (time, energy, time * energy, time * high, over_twin)
+        return [network, f"`{best.platform}`", *(f"{ratio:.2f}" for ratio in ratios)]
+
+    headers = ["Network", "Best rival", "Time", "Energy", "EDP", "Worst EDP", "EDP over twin"]
+    return table(headers, map(row, SOURCES), text_columns=2)
 
 
-def four_examples(networks):
-    columns = {name: lambda platform, name=name: run(name, platform, batch=4) for name in networks}
-    against_shift_bnn("Four examples", RETRIEVED, columns)
+def savings():
+    def cell(design, network):
+        stored, retrieved = (run(network, name).energy_joules.total for name in design)
+        return f"{round(100 * (1 - retrieved / stored))}%"
+
+    rows = [[name, *(cell(DESIGNS[name], network) for network in MAIN_NETWORKS)] for name in DESIGNS]
+    return table(["Mapping", *MAIN_NETWORKS], rows)
 
 
-def savings(networks):
-    def cell(design, network, size):
-        stored, retrieved = (run(network, name, size=size) for name in design)
-        changes = (
-            retrieved.energy_joules.dram - stored.energy_joules.dram,
-            on_chip(retrieved) - on_chip(stored),
-            retrieved.energy_joules.total - stored.energy_joules.total,
-        )
-        percents = (round(100 * change / stored.energy_joules.total) for change in changes)
-        return " / ".join(f"{percent:+d}" if percent else "0" for percent in percents)
-
-    title = "Retrieval's change to DRAM / on-chip / all energy, in % of the stored design's total"
-    rows = ([name, *(cell(design, network, 4) for network in networks)] for name, design in DESIGNS.items())
-    table(title, ["Mapping", *networks], rows)
-    rows = (
-        [name, *(cell(design, networks[-1], size) for size in TILE_SIZES)] for name, design in DESIGNS.items()
-    )
-    table(f"The same by tile size, on {networks[-1]}", ["Mapping", *(f"{n}×{n}" for n in TILE_SIZES)], rows)
+def variants():
+    columns = {"Batch of 4": ("batch", 4)} | {f"{n}×{n} PEs": ("tile.size", n) for n in (3, 8, 16)}
+    rows = [
+        [f"`{name}`", *(energy_delay_over_shift_bnn("B-ResNet", name, each) for each in columns.values())]
+        for name in RETRIEVING
+        if name != SHIFT
+    ]
+    return table(["Platform", *columns], rows)
 
 
-def tiles(networks):
-    sizes = (3, 4, 5, 8, 16)
-    columns = {f"{n}×{n}": lambda platform, n=n: run(networks[-1], platform, size=n) for n in sizes}
-    against_shift_bnn(f"Tile sizes, on {networks[-1]}", RETRIEVED, columns)
+def picture():
+    """Time against energy. A mapping has one colour, and a line joins its stored and retrieving designs."""
+    figure = new_figure(9, 6.2)
+    colours = ("#d55e00", "#0072b2", "#56b4e9", "#009e73", "#7f7f7f", "#aa3399")
+    for number, network in enumerate(MAIN_NETWORKS, 1):
+        axes, base = figure.add_subplot(2, 3, number), run(network, SHIFT)
+        for (name, design), colour, marker in zip(DESIGNS.items(), colours, "osD^v*", strict=True):
+            runs = [run(network, platform) for platform in design]
+            times = [each.seconds / base.seconds for each in runs]
+            energies = [each.energy_joules.total / base.energy_joules.total for each in runs]
+            style = {"color": colour, "marker": marker, "markersize": {"*": 11, "D": 4}.get(marker, 7)}
+            axes.plot(times, energies, color=colour, linewidth=0.8)
+            axes.plot(times[0], energies[0], markerfacecolor="white", **style)
+            axes.plot(times[1], energies[1], linestyle="", label=name if number == 1 else None, **style)
+        axes.set(title=network, xscale="log", yscale="log", xlim=(0.58, 5), ylim=(0.55, 4.5))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks([0.7, 1, 1.5, 2, 3, 4], ["0.7", "1", "1.5", "2", "3", "4"])
+            axis.set_ticks([], minor=True)
+        axes.grid(alpha=0.3)
+    figure.supxlabel("Time of a step, over Shift-BNN's", fontsize=11)
+    figure.supylabel("Energy of a step, over Shift-BNN's", fontsize=11)
+    title = "Hollow marks store ε, and filled marks retrieve it. Lower left is better."
+    figure.legend(loc="outside upper center", ncols=6, frameon=False, title=title)
+    return figure
 
 
-def sampling(networks):
-    def without_sampling(result):
-        energy = result.energy_joules
-        return energy.total - energy.grngs - energy.function_units - energy.wpb
-
-    def row(platform):
-        ratios = (
-            without_sampling(run(n, platform)) / without_sampling(run(n, "shift-bnn")) for n in networks
-        )
-        return [f"`{platform}`", *(f"{ratio:.2f}" for ratio in ratios)]
-
-    title = "Energy over Shift-BNN's, if GRNGs, function units and the WPB cost nothing"
-    table(title, ["Platform", *networks], map(row, RETRIEVED[1:]))
-
-
-STUDIES = {each.__name__: each for each in (hardware, one_example, savings, four_examples, tiles, sampling)}
+SECTIONS = {each.__name__: each for each in (hardware, energy_delay, plus, savings, variants)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("networks", nargs="*", default=NETWORKS, help="tile sizes are tried on the last one")
-    parser.add_argument("--only", action="append", choices=STUDIES, help="one study; may be repeated")
+    parser.add_argument("--only", action="append", choices=SECTIONS, help="one table; may be repeated")
+    parser.add_argument("--write", action="store_true", help="update the page, and its picture")
     args = parser.parse_args()
-    for name in args.only or STUDIES:
-        STUDIES[name](args.networks)
+    for name in args.only or SECTIONS:
+        text = SECTIONS[name]()
+        print(f"{text}\n", flush=True)
+        if args.write:
+            write_section("results/design-space.md", name, text)
+    if args.write and not args.only:
+        write_picture(picture(), "design-space")
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ DESIGNS = {
     "MN, swap": Design("mn-acc", "mnswap-acc"),
     "K": Design("k-acc", "kshift-acc"),
     "BM": Design("bm-acc", "bmshift-acc"),
+    "RC-plus": Design("rc-acc-plus", "shift-bnn-plus"),
 }
 
 

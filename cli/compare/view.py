@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from shiftbnn.cli.run.view import heading, print_left_out
+from shiftbnn.cli.run.view import heading, print_caveats
 from shiftbnn.cli.terminal import KIND_LABELS, plain, si_bytes, si_joules, si_seconds, table
 from shiftbnn.platforms.costs.ranges import RANGES
 from shiftbnn.platforms.results import RunResult
@@ -56,7 +56,7 @@ def print_comparison(console: Console, results: Sequence[RunResult], changes: Se
     for first in range(0, len(results), per_table):
         console.print()
         console.print(_table(results[first : first + per_table], results[-1]))
-    print_left_out(console, results[0].left_out)
+    print_caveats(console, results[0])
 
 
 def print_bounds(console: Console, results: Sequence[RunResult], bounds: Sequence[Bound]) -> None:

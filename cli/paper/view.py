@@ -26,6 +26,8 @@ def print_scorecard(console: Console, scorecard: Scorecard) -> None:
     for score in scorecard.default:
         _print_score(console, score)
     console.print(f"\n{scorecard.summary()}")
+    if any(score.claim.quantity.no_gain for score in scorecard.default):
+        console.print("A speedup's error is that of its gain over 1.")
     if any(score.gops_per_watt_ratio for score in scorecard.default):
         console.print(_EFFICIENCY_NOTE)
     console.print("\nNot checked here", style="bold")

@@ -66,6 +66,12 @@ def print_left_out(console: Console, left_out: tuple[str, ...]) -> None:
         console.print(plain(f"Left out: {'; '.join(left_out)}", "dim"))
 
 
+def print_caveats(console: Console, result: RunResult) -> None:
+    print_left_out(console, result.left_out)
+    for name, text in result.assumptions.items():
+        console.print(plain(f"Assumed for {name}: {text}", "dim"))
+
+
 def _waiting(layer: LayerResult) -> Text:
     share = layer.stall_cycles.total / max(1, layer.cycles)
     if layer.waited_for is None or share < _NOTABLE_STALL:
@@ -126,7 +132,7 @@ def print_run(console: Console, result: RunResult, changes: Sequence[str]) -> No
         summary.add_row(Text(label, "bold"), plain(line))
     console.print()
     console.print(summary)
-    print_left_out(console, result.left_out)
+    print_caveats(console, result)
 
 
 def _energy_shares(result: RunResult) -> str:

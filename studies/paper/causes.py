@@ -7,7 +7,7 @@ from shiftbnn.platforms.catalog import configure
 from shiftbnn.platforms.costs.energy import Energy
 from shiftbnn.studies.paper import measures
 from shiftbnn.studies.paper.measures import Pair
-from shiftbnn.studies.paper.runs import MN, MNSHIFT, TITLES, Run
+from shiftbnn.studies.paper.runs import MNSHIFT, TITLES, Run
 
 KINDS = {"epsilon": "ε", "parameters": "μ and σ", "features": "feature maps", "gradients": "gradient sums"}
 _PARTS = {"dram": "DRAM", "pe_tiles": "PEs", "grngs": "GRNGs", "wpb": "WPB", "static": "static power"}
@@ -31,7 +31,7 @@ def _span(pairs: list[Pair], measure: Callable[[Pair], float], form: str) -> str
     if len(means) == 1:
         return f"{form.format(means[0][0])} on {pairs[0] if len(pairs) == 1 else means[0][1]}"
     (low, lowest), (high, highest) = means[0], means[-1]
-    return f"{form.format(low)} on {lowest} to {form.format(high)} on {highest}"
+    return f"from {form.format(low)} on {lowest} to {form.format(high)} on {highest}"
 
 
 def _names(pairs: list[Pair]) -> tuple[str, str]:
@@ -58,7 +58,7 @@ def gigabytes(pairs: list[Pair], paper: float) -> str:
 def share(kind: str, pairs: list[Pair], paper: float) -> str:
     span = _span(pairs, lambda pair: measures.traffic_percent(kind, pair), "{:.0f}%")
     if kind == "features":
-        return f"Every feature map and error goes through the DRAM between layers. Their share is {span}."
+        return f"Maps and errors go through the DRAM only where NB cannot keep them. Their share is {span}."
     crossings = fmean(getattr(p.subject.traffic, kind) / getattr(p.subject.footprint, kind) for p in pairs)
     gradients = _mean(pairs, lambda pair: measures.traffic_percent("gradients", pair))
     if kind == "epsilon":
@@ -69,22 +69,28 @@ def share(kind: str, pairs: list[Pair], paper: float) -> str:
     )
 
 
-def _plain_uses_one_spu() -> str:
-    count = configure(MN).spu_count
-    return f"The plain DNN keeps 1 of {count} SPUs busy, and the BNN runs {count} samples at once"
-
-
 def latency_growth(pairs: list[Pair], paper: float) -> str:
-    span = _span(pairs, measures.latency_growth, "{:.1f}×")
-    return f"{_plain_uses_one_spu()}: from {span}. {paper:g}× would need time to follow the traffic."
+    return (
+        f"Time grows with the samples only where the plain DNN keeps its PEs as busy as the BNN does. It has "
+        f"no samples to share a weight between, and its PE use is "
+        f"{_span(pairs, lambda pair: pair.baseline.pe_utilisation, '{:.0%}')}. So the growth is "
+        f"{_span(pairs, measures.latency_growth, '{:.1f}×')}."
+    )
 
 
 def energy_growth(pairs: list[Pair], paper: float) -> str:
-    static = _mean(pairs, lambda pair: pair.baseline.energy.static / pair.baseline.energy.total)
+    idle = _mean(pairs, lambda pair: 1 - _work_joules(pair.baseline) / pair.baseline.energy.total)
+    work = _mean(pairs, lambda pair: _work_joules(pair.subject) / _work_joules(pair.baseline))
     return (
-        f"{_plain_uses_one_spu()}. Static power is {static:.0%} of the plain DNN's energy, and grows only "
-        f"with the time, {_mean(pairs, measures.latency_growth):.1f}×."
+        f"Static power and DRAM standby are {idle:.0%} of the plain DNN's energy, and grow with the time, "
+        f"{_mean(pairs, measures.latency_growth):.1f}×. The rest, with the sampling that it lacks, grows "
+        f"{work:.1f}×."
     )
+
+
+def _work_joules(run: Run) -> float:
+    """What does not simply follow time."""
+    return run.energy.total - run.energy.static - run.energy.dram + run.dram_traffic_joules
 
 
 def epsilon_time(pairs: list[Pair], paper: float) -> str:
@@ -105,14 +111,14 @@ def accesses(pairs: list[Pair], paper: float) -> str:
         ),
     )
     return (
-        f"Feature maps and errors go through the DRAM on both platforms, and are {features:.0f}% of what is "
-        f"left without ε. With none of them the ratio would be {without:.1f}×."
+        f"The paper does not say which maps stay on chip. Here those that do not are {features:.0f}% of what "
+        f"is left without ε; with none of them, the ratio would be {without:.1f}×."
     )
 
 
 def footprint(pairs: list[Pair], paper: float) -> str:
     span = _span(pairs, measures.footprint_saving, "{:.0f}%")
-    return f"Only ε goes; μ, σ and each sample's feature maps stay. The saving runs from {span}."
+    return f"Only ε goes; μ, σ and each sample's feature maps stay. The saving is {span}."
 
 
 def speedup(pairs: list[Pair], paper: float) -> str:
@@ -139,12 +145,15 @@ def _points_saved(pairs: list[Pair]) -> str:
 
 
 def saving(pairs: list[Pair], paper: float) -> str:
-    baseline, points = _names(pairs)[1], f"Points saved: {_points_saved(pairs)}."
+    baseline, points = (
+        _names(pairs)[1],
+        f"The parts that save or lose most are, in points, {_points_saved(pairs)}.",
+    )
     if pairs[0].baseline.case.platform == MNSHIFT:
         trees = _mean(pairs, lambda pair: pair.baseline.energy.adder_trees / pair.baseline.energy.total)
         return f"Neither stores ε, and adder trees are {trees:.1%} of {baseline}'s energy. {points}"
-    dram = _span(pairs, lambda pair: pair.baseline.energy.dram / pair.baseline.energy.total, "{:.0%}")
-    return f"The DRAM's part of {baseline}'s energy, standby included, is {dram}. {points}"
+    dram = _span(pairs, lambda pair: pair.baseline.dram_traffic_joules / pair.baseline.energy.total, "{:.0%}")
+    return f"The share of {baseline}'s energy that all its DRAM traffic takes is {dram}. {points}"
 
 
 def _conv_cycles(run: Run, stages: tuple[str, ...]) -> int:
@@ -164,8 +173,10 @@ def efficiency(pairs: list[Pair], paper: float) -> str:
         text = f"On {pair} energy gains {1 / measures.energy_growth(pair):.2f}×"
         text += f" and speed {measures.speedup(pair):.2f}×; this is their product."
     else:
-        text = f"Energy gains from {_span(pairs, lambda pair: 1 / measures.energy_growth(pair), '{:.2f}×')}"
-        text += f", and speed from {_span(pairs, measures.speedup, '{:.2f}×')}."
+        text = (
+            f"The gain in energy is {_span(pairs, lambda pair: 1 / measures.energy_growth(pair), '{:.2f}×')}"
+        )
+        text += f", and in speed {_span(pairs, measures.speedup, '{:.2f}×')}."
     if (slower := _conv_cycle_ratio(pairs, "FW", "BW", "GC")) > 1.05:
         text += (
             f" RC takes {slower:.2f}× MN's cycles in convolutions, and {_conv_cycle_ratio(pairs, 'GC'):.2f}× "

@@ -20,6 +20,7 @@ class Quantity:
     measure: Measure
     explain: Callable[[list[Pair], float], str]  # from the runs and the paper's figure
     needs_energy: bool = False
+    no_gain: float = 0.0  # errors are taken on the distance from this
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ _LATENCY = Quantity("×", measures.latency_growth, causes.latency_growth)
 _EPSILON_TIME = Quantity("×", measures.epsilon_time, causes.epsilon_time)
 _ACCESSES = Quantity("×", measures.access_reduction, causes.accesses)
 _FOOTPRINT = Quantity("%", measures.footprint_saving, causes.footprint)
-_SPEEDUP = Quantity("×", measures.speedup, causes.speedup)
+_SPEEDUP = Quantity("×", measures.speedup, causes.speedup, no_gain=1.0)
 _SAVING = Quantity("%", measures.energy_saving, causes.saving, needs_energy=True)
 # For equal work a ratio of GOPS/W is a ratio of energies, so the paper's largest saving, 76%, allows 4.2×.
 # It reports 10.8×, which is 4.2 times its speedup of 2.6: a ratio of energy × delay.

@@ -44,6 +44,14 @@ class Run(NamedTuple):
     peak_bytes_per_cycle: float
 
     @property
+    def dram_traffic_joules(self) -> float:
+        return self.energy.dram - sum(each.dram_standby_joules for each in self.layers)
+
+    @property
+    def pe_utilisation(self) -> float:
+        return self.macs / sum(each.cycles * each.pe_count for each in self.layers)
+
+    @property
     def stalled(self) -> float:
         """The fraction of the step in which the SPUs wait for the DRAM."""
         return sum(each.stall_cycles.total for each in self.layers) / sum(each.cycles for each in self.layers)

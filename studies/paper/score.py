@@ -27,7 +27,8 @@ class Score:
 
     @property
     def error(self) -> float:
-        return self.model / self.claim.paper - 1
+        """A speedup is scored on its gain over 1, or none at all would be within 15% of 1.17×."""
+        return (self.model - self.claim.paper) / (self.claim.paper - self.claim.quantity.no_gain)
 
     @property
     def agrees(self) -> bool:

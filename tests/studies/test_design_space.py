@@ -1,5 +1,4 @@
-import subprocess
-import sys
+import importlib
 
 import pytest
 
@@ -76,18 +75,22 @@ def test_every_mapping_pays_alike_for_its_lfsrs():
     assert {reversal_cost(design).lfsr_lut for design in DESIGNS.values()} == {16 * 128}
 
 
-def benchmark_rows(*arguments):
-    command = [sys.executable, ROOT / "benchmarks/design_space.py", *arguments]
-    printed = subprocess.run(command, capture_output=True, check=True, encoding="utf-8").stdout
-    return [line for line in printed.splitlines() if line.startswith("|")]
+@pytest.fixture
+def benchmark(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module("design_space")
 
 
-def test_the_docs_show_todays_hardware_tables():
-    page = (ROOT / "docs/results/design-space.md").read_text(encoding="utf-8").splitlines()
-    rows = benchmark_rows("--only", "hardware")
-    assert rows
-    assert [row for row in rows if row not in page] == []
+def test_the_docs_show_todays_hardware(benchmark):
+    page = (ROOT / "docs/results/design-space.md").read_text(encoding="utf-8")
+    assert benchmark.hardware() in page, "run python benchmarks/design_space.py --only hardware --write"
 
 
-def test_the_benchmark_measures_against_shift_bnn():
-    assert "| `shift-bnn` | 1.00 / 1.00 | 1.00 |" in benchmark_rows("b-mlp", "--only", "one_example")
+def test_the_docs_show_about_todays_ratios_on_b_lenet(benchmark):
+    page = (ROOT / "docs/results/design-space.md").read_text(encoding="utf-8")
+    section = page.partition("<!--generated:energy_delay-->")[2].partition("<!--end-->")[0]
+    rows = [line.split(" | ") for line in section.splitlines() if line.startswith("| `")]
+    documented = {row[0].strip("|` "): float(row[2]) for row in rows}
+    today = {name: float(benchmark.energy_delay_over_shift_bnn("B-LeNet", name)) for name in documented}
+    assert len(today) == 10
+    assert documented == pytest.approx(today, rel=0.05), "run python benchmarks/design_space.py --write"

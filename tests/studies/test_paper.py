@@ -14,7 +14,7 @@ from shiftbnn.cli.main import main
 from shiftbnn.studies.paper import fit, plots, runs
 from shiftbnn.studies.paper.claims import CLAIMS, claims_named
 from shiftbnn.studies.paper.runs import Case, run_case
-from shiftbnn.studies.paper.score import Scorecard
+from shiftbnn.studies.paper.score import Score, Scorecard
 from shiftbnn.studies.parallel import Failure
 from support.needs import ROOT, reference_material
 
@@ -99,6 +99,11 @@ def test_neither_the_papers_figures_nor_the_fit_move_a_default_result(small_runs
     assert not any(score.meets_target for score in other.default)
 
 
+def test_no_speedup_at_all_does_not_pass_for_a_small_one():
+    assert not Score(BY_ID["speedup-deep"], 1.01, {}, None).agrees
+    assert Score(BY_ID["speedup-deep"], 1.16, {}, None).agrees
+
+
 def test_repricing_gives_what_simulating_with_those_costs_would():
     profile, defaults = fit.Profile(100, 3, 1, 5), configure().settings()
     factors = {"static_watts": 3, "channel_watts": 3, "grng_pj": 5, "swap_pj": 5, "function_unit_pj": 5}
@@ -110,7 +115,8 @@ def test_repricing_gives_what_simulating_with_those_costs_would():
     assert vars(repriced.energy) == pytest.approx(vars(run_case(case, settings).energy), rel=0.02)
 
 
-def test_the_fit_recovers_savings_made_by_known_costs(small_runs):
+def test_the_fit_recovers_savings_made_by_known_costs(small_runs, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     fit_profile = runpy.run_path(ROOT / "benchmarks" / "paper.py")["fit_profile"]
     needed = {case: small_runs[case] for claim in claims_named(fit.FITTED_ON) for case in claim.cases()}
     truth = fit.Profile(200, 1, 1, 8).repriced(needed)
@@ -125,7 +131,8 @@ def test_json_has_every_claim_and_a_cause_for_each_miss(asked, capsys):
     report = json.loads(capsys.readouterr().out)
     assert (report["format"], [claim["id"] for claim in report["claims"]]) == (1, list(BY_ID))
     for claim in report["claims"]:
-        assert claim["error"] == pytest.approx((claim["model"] - claim["paper"]) / claim["paper"])
+        no_gain = 1 if claim["id"].startswith("speedup") else 0
+        assert claim["error"] == pytest.approx((claim["model"] - no_gain) / (claim["paper"] - no_gain) - 1)
         assert claim["fitted"] is False
         assert bool(claim["cause"]) == (abs(claim["error"]) > 0.15 or claim["meets_target"] is False)
         assert (claim["gops_per_watt_ratio"] is not None) == claim["id"].startswith("efficiency")
@@ -153,7 +160,7 @@ def test_real_workers_give_the_figure_in_the_docs(capsys):
     assert main(["paper", "--claims", "Saving-MLP", "--jobs", "1", "--json"]) == 0
     (claim,) = json.loads(capsys.readouterr().out)["claims"]
     page = (ROOT / "docs/results/paper.md").read_text(encoding="utf-8")
-    documented = float(re.search(r"^\| `saving-mlp` \|.*?\|.*?\| ([\d.]+)%", page, re.MULTILINE)[1])
+    documented = float(re.search(r"^\| `saving-mlp` \|.*?\| ([\d.]+)%", page, re.MULTILINE)[1])
     assert claim["model"] == pytest.approx(documented, abs=1), "run python benchmarks/paper.py --write"
 
 
