@@ -63,5 +63,5 @@ def run(args: argparse.Namespace) -> None:
         print_json(report)
     else:
         print_comparison(stdout_console(), results, args.set)
-        if args.bounds:
+        if args.bounds and len(results) > 1:
             print_bounds(stdout_console(), results, energy_bounds(results))
