@@ -3,40 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from shiftbnn.errors import InputError, unknown_name
+from shiftbnn.errors import InputError
 from shiftbnn.workloads.activations import (
-    LINEAR,
     Clip,
     activation_called,
-    activation_name,
-    combined,
-    needs_input,
 )
+from shiftbnn.workloads.assembly import Assembly
 from shiftbnn.workloads.graph import (
-    POOLS,
-    InitialMean,
     Kind,
     Layer,
-    Network,
     Shape,
-    SourceInput,
-    check_layer_count,
-    output_shape,
 )
 from shiftbnn.workloads.layer_keys import Sizes, layer_from_keys, spread
 from shiftbnn.workloads.layer_keys import window as window
 from shiftbnn.workloads.shapes import check_axis, check_range
 
-KIND_NAMES = {kind.value: kind for kind in Kind}
 _INFERRED = Shape(0)
 
 
-class NetworkBuilder:
+class NetworkBuilder(Assembly):
     """Each method adds a layer that reads `source` and returns the new layer's name, to be read in turn.
 
     >>> net = NetworkBuilder("tiny")
@@ -45,13 +34,6 @@ class NetworkBuilder:
     >>> net.build().weights
     15752
     """
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self._layers: list[Layer] = []
-        self._indices: dict[str, int] = {}
-        self._numbers: Counter[str] = Counter()
-        self._repeats: Counter[str] = Counter()
 
     def input(self, channels: int, height: int = 1, width: int = 1, *, name: str = "") -> str:
         return self.append(Layer(name, Kind.INPUT, Shape(channels, height, width)))
@@ -134,6 +116,33 @@ class NetworkBuilder:
         shape = Shape(*(stop - start for start, stop in zip(starts, stops, strict=True)))
         return self.append(Layer(name, Kind.SLICE, shape, settings=starts), source)
 
+    def shuffle(self, source: str, groups: int, *, name: str = "") -> str:
+        """Interleave the channels of `groups` groups, as ShuffleNet does."""
+        return self.append(Layer(name, Kind.SHUFFLE, _INFERRED, groups=groups), source)
+
+    def relu(self, source: str, *, name: str = "") -> str:
+        return self.clip(source, 0.0, name=name)
+
+    def clip(self, source: str, low: float = -math.inf, high: float = math.inf, *, name: str = "") -> str:
+        """It becomes part of `source`, at no cost, unless another layer reads the unclipped values."""
+        activation = Clip(float(low), float(high))
+        return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
+
+    def activation(
+        self,
+        source: str,
+        function: str,
+        *,
+        alpha: float | None = None,
+        beta: float | None = None,
+        name: str = "",
+    ) -> str:
+        """By name, such as "tanh". A monotonic one becomes part of `source`, as a clip does."""
+        activation = activation_called(function, alpha, beta)
+        return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
+
+    # The kinds below can be timed but not computed.
+
     def conv_transpose(
         self,
         source: str,
@@ -168,117 +177,33 @@ class NetworkBuilder:
         fold = layer_from_keys(Kind.FOLD, keys | {"shape": [channels, *sizes], "activation": activation})
         return self._follow(taps, replace(fold, name=self.unused_name(f"{taps}.fold")))
 
-    def shuffle(self, source: str, groups: int, *, name: str = "") -> str:
-        """Interleave the channels of `groups` groups, as ShuffleNet does."""
-        return self.append(Layer(name, Kind.SHUFFLE, _INFERRED, groups=groups), source)
+    def resize(self, source: str, height: int, width: int, *, linear: bool = False, name: str = "") -> str:
+        shape = self.shape_of(source).channels, height, width
+        return self.layer("resize", source, shape=shape, linear=int(linear), name=name)
 
-    def relu(self, source: str, *, name: str = "") -> str:
-        return self.clip(source, 0.0, name=name)
+    def matmul(self, first: str, second: str, *, groups: int = 1, name: str = "") -> str:
+        """In each group, a pixel's K channels in `first` times K × N values of `second` give N channels."""
+        return self.layer("matmul", first, second, groups=groups, name=name)
 
-    def clip(self, source: str, low: float = -math.inf, high: float = math.inf, *, name: str = "") -> str:
-        """It becomes part of `source`, at no cost, unless another layer reads the unclipped values."""
-        activation = Clip(float(low), float(high))
-        return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
+    def softmax(self, source: str, *, groups: int = 1, name: str = "") -> str:
+        """Over each group of a pixel's channels. The loss has a softmax of its own."""
+        return self.layer("softmax", source, groups=groups, name=name)
 
-    def activation(
-        self,
-        source: str,
-        function: str,
-        *,
-        alpha: float | None = None,
-        beta: float | None = None,
-        name: str = "",
+    def layer_norm(self, source: str, *, groups: int = 1, name: str = "") -> str:
+        """Over each group of a pixel's channels."""
+        return self.layer("layer_norm", source, groups=groups, name=name)
+
+    def reshape(self, source: str, channels: int, height: int = 1, width: int = 1, *, name: str = "") -> str:
+        """The same values under another shape, at no cost."""
+        return self.layer("reshape", source, shape=(channels, height, width), name=name)
+
+    def rearrange(
+        self, sources: str | Sequence[str], channels: int, height: int = 1, width: int = 1, *, name: str = ""
     ) -> str:
-        """By name, such as "tanh". A monotonic one becomes part of `source`, as a clip does."""
-        activation = activation_called(function, alpha, beta)
-        return self.append(Layer(name, Kind.ACTIVATION, _INFERRED, activation=activation), source)
+        """Any movement of data from one or more layers, such as a transpose, at the cost of a copy."""
+        sources = [sources] if isinstance(sources, str) else sources
+        return self.layer("rearrange", *sources, shape=(channels, height, width), name=name)
 
-    def layer(self, kind: str, /, *sources: str, name: str = "", **keys: Any) -> str:
-        """A layer of any kind, with the keys that it has in a network file."""
-        if kind not in KIND_NAMES:
-            raise unknown_name("kind", kind, KIND_NAMES)
-        return self.append(layer_from_keys(KIND_NAMES[kind], keys, name), *sources)
-
-    def append(self, layer: Layer, *sources: str) -> str:
-        """Add any layer, filling in its inputs, its shape and, if that is empty, its name."""
-        check_layer_count(len(self._layers) + 1)
-        name = layer.name or self._next_name(layer)
-        if needs_input(activation := layer.activation) and layer.kind is not Kind.ACTIVATION:
-            self.append(replace(layer, name=name, activation=LINEAR), *sources)
-            own_name = self.unused_name(f"{name}.{activation_name(activation)}")
-            return self._follow(name, Layer(own_name, Kind.ACTIVATION, _INFERRED, activation=activation))
-        try:
-            if name in self._indices:
-                raise InputError("the name is taken; every layer needs a name of its own")
-            inputs = tuple(map(self._index_of, sources))
-            shape = output_shape(layer, [self._layers[index].shape for index in inputs])
-        except InputError as error:
-            raise InputError(f"layer {name!r}: {error}") from None
-        self._indices[name] = len(self._layers)
-        self._layers.append(replace(layer, name=name, inputs=inputs, shape=shape))
-        return name
-
-    def _follow(self, name: str, layer: Layer) -> str:
-        """Adds the second part of what the caller knows as one layer. Its readers get that part's output."""
-        self._indices[name] = self._indices[self.append(layer, name)]
-        return name
-
-    def shape_of(self, name: str) -> Shape:
-        return self._layers[self._index_of(name)].shape
-
-    def unused_name(self, wanted: str) -> str:
-        """`wanted`, numbered if it is taken: for files whose names repeat."""
-        name = wanted
-        while name in self._indices:
-            self._repeats[wanted] += 1
-            name = f"{wanted}#{self._repeats[wanted] + 1}"
-        return name
-
-    def build(
-        self,
-        *,
-        left_out: Iterable[str] = (),
-        timing_only: str = "",
-        initial_means: Mapping[str, InitialMean] | None = None,
-        initial_sigmas: Mapping[str, InitialMean] | None = None,
-        source_input: SourceInput | None = None,
-        loss: str = "softmax",
-    ) -> Network:
-        """The network whose output is the layer added last."""
-        if not timing_only and sum(layer.kind is Kind.INPUT for layer in self._layers) > 1:
-            timing_only = "it has more than one input"
-        layers = _fuse_activations(self._layers)
-        means, sigmas = dict(initial_means or {}), dict(initial_sigmas or {})
-        return Network(self.name, layers, tuple(left_out), timing_only, means, sigmas, source_input, loss)
-
-    def _index_of(self, name: str) -> int:
-        if name not in self._indices:
-            raise unknown_name("earlier layer", str(name), list(self._indices)[-20:])
-        return self._indices[name]
-
-    def _next_name(self, layer: Layer) -> str:
-        if layer.kind is Kind.INPUT and not self._layers:
-            return "input"
-        stem = "pool" if layer.kind in POOLS else "act" if layer.kind is Kind.ACTIVATION else layer.kind.value
-        while True:
-            self._numbers[stem] += 1
-            if (name := f"{stem}{self._numbers[stem]}") not in self._indices:
-                return name
-
-
-def _fuse_activations(layers: Sequence[Layer]) -> tuple[Layer, ...]:
-    readers = Counter(source for layer in layers for source in layer.inputs)
-    fused: list[Layer] = []
-    moved_to: list[int] = []
-    for layer in layers:
-        inputs = tuple(moved_to[source] for source in layer.inputs)
-        if layer.kind is Kind.ACTIVATION and readers[layer.inputs[0]] == 1:
-            producer = fused[inputs[0]]
-            both = combined(producer.activation, layer.activation)
-            if producer.inputs and both is not None:
-                fused[inputs[0]] = replace(producer, activation=both)
-                moved_to.append(inputs[0])
-                continue
-        moved_to.append(len(fused))
-        fused.append(replace(layer, inputs=inputs))
-    return tuple(fused)
+    def constant(self, channels: int, height: int = 1, width: int = 1, *, name: str = "") -> str:
+        """A frozen map, such as a position embedding."""
+        return self.layer("constant", shape=(channels, height, width), name=name)

@@ -6,8 +6,9 @@ from typing import Any
 
 from shiftbnn.cli.run.view import print_left_out
 from shiftbnn.cli.terminal import plain, print_json, si_count, stdout_console, table
-from shiftbnn.components.terms import activation_name
+from shiftbnn.components.layers.catalog import assumptions
 from shiftbnn.platforms.results import JSON_FORMAT
+from shiftbnn.workloads.activations import activation_name
 from shiftbnn.workloads.graph import Axis, Layer, Network
 
 
@@ -19,10 +20,20 @@ def show(network: Network, args: argparse.Namespace) -> None:
     elif args.json:
         totals = {"weights": network.weights, "forward_macs": network.forward_macs}
         layers = [_layer_json(network, layer) for layer in network.layers if layer.inputs]
-        notes = {"left_out": list(network.left_out), "timing_only": network.timing_only or None}
+        notes: dict[str, Any] = {
+            "left_out": list(network.left_out),
+            "timing_only": _timing_only(network) or None,
+        }
+        notes |= {"loss": network.loss, "assumptions": assumptions(network)}
         print_json({"format": JSON_FORMAT, "network": network.name, **totals, "layers": layers, **notes})
     else:
         _print_table(network)
+
+
+def _timing_only(network: Network) -> str:
+    """A network that merely ends in a map needs no such note: it may be a part of a larger one."""
+    is_marked = network.timing_only or not all(layer.kind.form.computed for layer in network.layers)
+    return network.why_not_computed if is_marked else ""
 
 
 def _layer_json(network: Network, layer: Layer) -> dict[str, Any]:
@@ -36,6 +47,7 @@ def _layer_json(network: Network, layer: Layer) -> dict[str, Any]:
         "columns": layer.columns._asdict(),
         "groups": layer.groups,
         "bias": layer.bias,
+        **dict(zip(layer.kind.form.settings, layer.settings, strict=True)),
         "activation": activation_name(layer.activation),
         "weights": network.weights_of(layer),
         "forward_macs": network.macs_of(layer),
@@ -51,6 +63,7 @@ def _operation(network: Network, index: int) -> str:
         words[-1] += "/" + "×".join(map(str, dict.fromkeys(strides)))
     if layer.groups > 1:
         words.append(f"in {layer.groups} groups")
+    words += (f"{name}={layer.setting(name)}" for name in layer.kind.form.settings if layer.setting(name))
     if layer.inputs not in ((), (index - 1,)):
         words.append("of " + ", ".join(network.layers[source].name for source in layer.inputs))
     return ", ".join(filter(None, (" ".join(words), activation_name(layer.activation))))
@@ -70,5 +83,7 @@ def _print_table(network: Network) -> None:
         view.add_row(plain(layer.name), plain(_operation(network, index)), str(layer.shape), *counts)
     console.print(view)
     print_left_out(console, network.left_out)
-    if network.timing_only:
-        console.print(plain(f"Timing runs only: {network.timing_only}", "dim"))
+    for name, text in assumptions(network).items():
+        console.print(plain(f"Assumed for {name}: {text}", "dim"))
+    if reason := _timing_only(network):
+        console.print(plain(f"Timing runs only: {reason}", "dim"))

@@ -1,6 +1,6 @@
 """The activations in numpy's float64, as (value, slope), apart from the product's own formulas.
 
-A monotonic curve's slope is a function of its output y. Any other's is the derivative at x, by a complex step.
+A monotonic curve's slope is a function of its output y. Any other's is its derivative at x.
 """
 
 import math

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from shiftbnn.errors import InputError, unknown_name
-from shiftbnn.workloads.builder import KIND_NAMES, NetworkBuilder
+from shiftbnn.workloads.assembly import KIND_NAMES
+from shiftbnn.workloads.builder import NetworkBuilder
 from shiftbnn.workloads.graph import Network, SourceInput
 from shiftbnn.workloads.kinds import WINDOW
 from shiftbnn.workloads.layer_keys import check_keys, keys_of, value_of
