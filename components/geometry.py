@@ -65,6 +65,10 @@ class Cut(NamedTuple):
     span: Span
     phases: Phases
 
+    @property
+    def outputs(self) -> range:
+        return range(self.first_output, self.first_output + self.span.outputs)
+
 
 def _cut(axis: Axis, inputs: range, outputs: range, phases: Phases, kept: range = range(0)) -> Cut:
     origin = outputs.start * axis.stride - axis.before - inputs.start
@@ -131,3 +135,14 @@ def pool_error_cuts(axis: Axis, input_size: int, output_size: int, size: int) ->
         inputs = range(min(kept.start, windows.start), max(kept.stop, windows.stop))
         cuts.append(_cut(axis, inputs, outputs, ((len(outputs), axis.kernel),), kept))
     return tuple(cuts)
+
+
+@lru_cache(maxsize=4096)
+def window_cut(axis: Axis, input_size: int, output_size: int, inputs: range) -> Cut:
+    """For a fused layer: some of its inputs, with the windows that read no others."""
+    first = ceil_div(inputs.start + axis.before, axis.stride) if inputs.start else 0
+    stop = output_size
+    if inputs.stop < input_size:
+        stop = min(stop, (inputs.stop + axis.before - axis.reach) // axis.stride + 1)
+    outputs = range(first, max(first, stop))
+    return _cut(axis, inputs, outputs, ((len(outputs), axis.kernel),))

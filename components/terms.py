@@ -32,10 +32,11 @@ class Lanes(NamedTuple):
 
     count: int
     per_spu: int = 1
+    spus_per_lane: int = 1  # more than one only in a plain network
 
     @property
     def spus(self) -> int:
-        return ceil_div(self.count, self.per_spu)
+        return ceil_div(self.count, self.per_spu) * self.spus_per_lane
 
 
 class Activity(NamedTuple):

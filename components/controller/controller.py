@@ -14,6 +14,7 @@ from shiftbnn.components.controller.sequencer import Sequencer
 from shiftbnn.components.dma import Dma
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.schedule.capacity import BufferTooSmall
+from shiftbnn.components.schedule.fitting import fastest_layout, layout_within
 from shiftbnn.components.schedule.job import Job, Layout, Region
 from shiftbnn.components.schedule.program import BufferName, Visit
 from shiftbnn.components.schedule.round import Round
@@ -97,7 +98,9 @@ class Controller(Module):
         if table is None:
             return None
         job, regions, arithmetic, self._step = descriptor.decode(header, table, self.layer_names)
-        layout = Layout(job, self._hardware)
+        layout = layout_within(job, self._hardware, regions.workspace.size_bytes)
+        if layout.workspace_bytes > regions.workspace.size_bytes:
+            layout = fastest_layout(job, self._hardware, len(header) + len(table))  # to tell the driver
         self.front_end.report_workspace(order, layout.workspace_bytes)
         layout.check(regions, Region(order.address, len(header) + len(table)))
         if self._sram.functional and (reason := job.network.why_not_computed):

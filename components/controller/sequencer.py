@@ -123,7 +123,14 @@ class Sequencer(Module):
             tile = issued[0].tile
             if tile.task is not None and not self._dma.halted:
                 yield from self._compute(
-                    TileCommand(tile.fused_layer or self._layer, tile.stage, tile.task, tile.lanes, tile.op),
+                    TileCommand(
+                        tile.fused_layer or self._layer,
+                        tile.stage,
+                        tile.task,
+                        tile.lanes,
+                        tile.op,
+                        tile.swapped_words,
+                    ),
                     tile,
                 )
             issued.popleft()

@@ -48,7 +48,8 @@ def backward_passes(round_: Round, index: int, has_errors: set[int]) -> Sequence
     view = LayerView(round_, index, has_errors)
     passes: list[MapPass] = []
     for number, source in enumerate(view.layer.inputs):
-        if round_.layout.has_error[source]:
+        shares_errors = round_.layout.error_owner[source] != source
+        if round_.layout.has_error[source] and not shares_errors:
             passes += file_of(view.layer.kind).backward(view, number)
             has_errors.add(source)
     return passes

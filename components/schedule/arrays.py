@@ -2,11 +2,23 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
 from shiftbnn.components.schedule.program import Extent
+from shiftbnn.components.terms import Lanes
 from shiftbnn.native.ops import Operand
 from shiftbnn.tlm.payload import Strides
 from shiftbnn.workloads.graph import Shape
+
+MapName = tuple[Literal["activation", "error"], int]  # with the index of its layer
+
+
+class Wave(NamedTuple):
+    """The lanes that the SPUs work on at one time."""
+
+    number: int  # in its round
+    first_lane: int  # in its round
+    lanes: Lanes
 
 
 @lru_cache(maxsize=1024)
@@ -33,9 +45,23 @@ class FeatureMaps:
     copies: int
     share: int = 1
     phase: int = 0
+    name: MapName | None = None  # None if it can never be resident
+
+    @property
+    def copy_bytes(self) -> int:
+        return self.shape.size * self.word_bytes
 
     def viewed_as(self, shape: Shape) -> "FeatureMaps":
-        return replace(self, shape=shape)
+        return self if shape == self.shape else replace(self, shape=shape)
+
+    def for_lanes(self, first_lane: int, lanes: int) -> "FeatureMaps":
+        first_copy, phase = divmod(self.phase + first_lane, self.share)
+        copies = (phase + lanes - 1) // self.share + 1
+        address = self.address + first_copy * self.copy_bytes
+        return FeatureMaps(address, self.shape, self.word_bytes, copies, self.share, phase, self.name)
+
+    def for_wave(self, wave: Wave) -> "FeatureMaps":
+        return self.for_lanes(wave.first_lane, wave.lanes.count)
 
     def piece(self, row: int, rows: int, column: int, columns: int, channel: int, channels: int) -> Extent:
         pixel_bytes = self.shape.channels * self.word_bytes
@@ -57,6 +83,11 @@ class Matrices:
     word_bytes: int
     copies: int
     copy_stride_bytes: int
+
+    def for_wave(self, wave: Wave) -> "Matrices":
+        """Of ε, which has a copy for each lane."""
+        address = self.address + wave.first_lane * self.copy_stride_bytes
+        return Matrices(address, self.row_length, self.word_bytes, wave.lanes.count, self.copy_stride_bytes)
 
     def piece(self, row: int, rows: int, column: int, columns: int) -> Extent:
         row_bytes = self.row_length * self.word_bytes

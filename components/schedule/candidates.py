@@ -1,13 +1,15 @@
 """The tile sizes that the tiler tries for a pass."""
 
-from collections.abc import Callable
+import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.components.geometry import Cut
+from shiftbnn.components.geometry import Convolution, window_cut
 from shiftbnn.components.schedule.tiling import Problem, Shaped
+from shiftbnn.components.spu.team import dealt_rows
 from shiftbnn.components.terms import ceil_div, round_up
 
 # A number for every candidate. The three axes are its output channels, its input channels and its pixels.
@@ -34,36 +36,42 @@ class AxisOption(NamedTuple):
     tiles: int
     most_inputs: int  # in one tile
     most_outputs: int
+    most_fused: int  # outputs of the fused layer
     all_inputs: int  # over all tiles, so that a halo counts each time it is fetched
     all_outputs: int
+    all_fused: int
     steps: int  # this axis's factor in the first stage's multiply cycles
 
 
-def _axis_options(
-    problem: Problem, cuts_of: Callable[[int], tuple[Cut, ...]], stride: int, inputs: int, outputs: int
-) -> list[AxisOption]:
-    mapping, layer, stage = problem.hardware.mapping, problem.layer, problem.stages[0]
-    patch = mapping.unrolling(layer, stage).pixels
-    total, unit = (inputs, patch * stride) if stage == "BW" else (outputs, patch)
-    # BW and GC share a pass only over whole maps, because they cut a map differently.
-    stays_whole = layer.dense or len(problem.stages) > 1
-    options = []
-    for size in [total] if stays_whole else tile_sizes(total, unit):
-        cuts = cuts_of(size)
-        reads, writes = [cut.span.inputs for cut in cuts], [cut.span.outputs for cut in cuts]
-        steps = {phases: mapping.axis_steps(layer, stage, phases) for phases in {cut.phases for cut in cuts}}
-        all_steps = sum(steps[cut.phases] for cut in cuts)
-        options.append(
-            AxisOption(size, len(cuts), max(reads), max(writes), sum(reads), sum(writes), all_steps)
-        )
-    return options
+class Sizes(NamedTuple):
+    """Each list goes from the largest to the smallest."""
+
+    outputs: list[tuple[int, int]]  # groups, and outputs of each
+    inputs: list[int]
+    pixels: list[tuple[AxisOption, AxisOption, int]]  # rows, columns, and waves on the same weights
+
+    def only(self, output: int, input_: int, pixel: int) -> "Sizes":
+        return Sizes([self.outputs[output]], [self.inputs[input_]], [self.pixels[pixel]])
 
 
-def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption]]:
-    layer = problem.layer
-    source, result = layer.source, layer.result
-    rows = _axis_options(problem, problem.row_cuts, layer.rows.stride, source.height, result.height)
-    columns = _axis_options(problem, problem.column_cuts, layer.columns.stride, source.width, result.width)
+def sizes_to_try(problem: Problem) -> Sizes:
+    return _sizes_to_try(problem._replace(operands=(), nb_bytes=0))
+
+
+@lru_cache(maxsize=64)
+def _sizes_to_try(problem: Problem) -> Sizes:
+    layer, mapping = problem.layer, problem.hardware.mapping
+    at_once = [(mapping.unrolling(layer, stage), problem.team(stage)) for stage in problem.stages]
+    output_unit = max(unrolling.outputs * team.outputs for unrolling, team in at_once)
+    input_unit = max(unrolling.inputs * team.inputs for unrolling, team in at_once)
+    # A tile takes several whole groups, or some outputs of one group.
+    outputs = [(groups, layer.outputs) for groups in tile_sizes(layer.groups, at_once[0][1].groups)[:-1]]
+    outputs += [(1, size) for size in tile_sizes(layer.outputs, output_unit)]
+    return Sizes(outputs, tile_sizes(layer.inputs, input_unit), _pixel_options(problem))
+
+
+def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption, int]]:
+    rows, columns = _axis_options(problem, "rows"), _axis_options(problem, "columns")
     # A float32 sum depends on its order, so GC's tiles must then follow each other in raster order.
     needs_raster_order = problem.bits == 32 and problem.stages == ("GC",)
 
@@ -73,45 +81,82 @@ def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption]]:
         is_nearly_square = row.size <= 2 * column.size <= 6 * row.size
         return not needs_raster_order and (row.tiles == 1 or is_nearly_square)
 
-    return [(row, column) for row in rows for column in columns if is_worth_trying(row, column)]
+    # Waves share a tile's weights only with whole maps. Otherwise more pixels reuse them just as well.
+    whole_maps = [(rows[0], columns[0], waves) for waves in tile_sizes(problem.waves, 1)[:-1]]
+    return whole_maps + [
+        (row, column, 1) for row in rows for column in columns if is_worth_trying(row, column)
+    ]
+
+
+def _axis_options(problem: Problem, direction: str) -> list[AxisOption]:
+    mapping, layer, stage = problem.hardware.mapping, problem.layer, problem.stages[0]
+    is_rows = direction == "rows"
+    side, cuts_of = (1, problem.row_cuts) if is_rows else (2, problem.column_cuts)
+    patch, spus = mapping.unrolling(layer, stage).pixels, problem.team(stage).rows if is_rows else 1
+    total, unit = layer.result[side], patch * spus
+    if stage == "BW":
+        total, unit = layer.source[side], unit * getattr(layer, direction).stride
+    if problem.fused:
+        window, windows = getattr(problem.fused, direction), problem.fused.result[side]
+        unit = math.lcm(unit, window.stride)
+    # BW and GC share a pass only over whole maps, because they cut a map differently.
+    stays_whole = layer.dense or len(problem.stages) > 1
+    options = []
+    for size in [total] if stays_whole else tile_sizes(total, unit):
+        cuts, fused = cuts_of(size), [0]
+        if problem.fused:
+            fused = [window_cut(window, total, windows, cut.outputs).span.outputs for cut in cuts]
+            if sum(fused) < windows:
+                continue  # some window lies across two tiles
+        inputs, outputs = [cut.span.inputs for cut in cuts], [cut.span.outputs for cut in cuts]
+        steps = {
+            phases: mapping.axis_steps(layer, stage, dealt_rows(phases, spus, patch)[0])
+            for phases in {cut.phases for cut in cuts}
+        }
+        options.append(
+            AxisOption(
+                size=size,
+                tiles=len(cuts),
+                most_inputs=max(inputs),
+                most_outputs=max(outputs),
+                most_fused=max(fused),
+                all_inputs=sum(inputs),
+                all_outputs=sum(outputs),
+                all_fused=sum(fused),
+                steps=sum(steps[cut.phases] for cut in cuts),
+            )
+        )
+    return options
 
 
 class Candidates:
-    """Every combination of tile sizes, from the largest to the smallest along each axis of the grid."""
+    """Every combination of the sizes, for a round of so many `waves`."""
 
-    def __init__(self, problem: Problem) -> None:
-        layer, mapping = problem.layer, problem.hardware.mapping
-        unrollings = [mapping.unrolling(layer, stage) for stage in problem.stages]
-        # A tile takes several whole groups, or some outputs of one group.
-        self.output_options = [(groups, layer.outputs) for groups in tile_sizes(layer.groups, 1)[:-1]]
-        self.output_options += [
-            (1, outputs) for outputs in tile_sizes(layer.outputs, max(each.outputs for each in unrollings))
-        ]
-        self.input_options = tile_sizes(layer.inputs, max(each.inputs for each in unrollings))
-        self.pixel_options = _pixel_options(problem)
-        self.shape = len(self.output_options), len(self.input_options), len(self.pixel_options)
-
-        self.groups, self.outputs = np.array(self.output_options, float).T[:, :, None, None]
-        self.inputs = np.array(self.input_options, float)[None, :, None]
-        rows, columns = np.array(self.pixel_options, float).transpose(1, 2, 0)[:, :, None, None, :]
+    def __init__(self, layer: Convolution, sizes: Sizes, waves: int) -> None:
+        self.sizes, self.shape = sizes, (len(sizes.outputs), len(sizes.inputs), len(sizes.pixels))
+        self.groups, self.outputs = np.array(sizes.outputs, float).T[:, :, None, None]
+        self.inputs = np.array(sizes.inputs, float)[None, :, None]
+        rows, columns, waves_together = (
+            np.array(each, float).T[..., None, None, :] for each in zip(*sizes.pixels, strict=True)
+        )
         self.rows = dict(zip(AxisOption._fields, rows, strict=True))
         self.columns = dict(zip(AxisOption._fields, columns, strict=True))
+        self.waves: Grid = waves_together
 
         self.group_turns = np.ceil(layer.groups / self.groups)
         self.turns: dict[str, Grid] = {
             "M": np.ceil(layer.outputs / self.outputs),
             "N": np.ceil(layer.inputs / self.inputs),
             "P": self.over_both_axes("tiles"),
-            "L": np.ones((1, 1, 1)),
+            "L": np.ceil(waves / self.waves),
         }
-        self.tiles = self.group_turns * self.turns["M"] * self.turns["N"] * self.turns["P"]
+        self.tiles = self.group_turns * self.turns["M"] * self.turns["N"] * (self.turns["P"] * waves)
         self.block_words: dict[Shaped, Grid] = {
             "inputs": self.groups * self.inputs * self.over_both_axes("most_inputs"),
             "outputs": self.groups * self.outputs * self.over_both_axes("most_outputs"),
+            "fused": self.groups * self.outputs * self.over_both_axes("most_fused"),
             "weights": self.groups * self.outputs * (self.inputs * layer.kernel_area + layer.bias),
         }
-        # A tile of several groups holds all the inputs of each.
-        self.legal = (self.groups == 1) | (self.turns["N"] == 1)
 
     def over_both_axes(self, field: str) -> Grid:
         """The product of one field of `AxisOption` for the rows and for the columns."""

@@ -5,12 +5,22 @@ from typing import NamedTuple
 
 from shiftbnn.components.geometry import Cut
 from shiftbnn.components.mappings.base import ConvTile
+from shiftbnn.components.schedule.arrays import Wave
 from shiftbnn.components.schedule.program import SramPlanner
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.tiling import Problem, Tiling
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.components.terms import Stage, write_back_fields
-from shiftbnn.native.ops import Epsilon, Opcode, Operand, Stream, TileOp, wide_bytes
+from shiftbnn.native.ops import (
+    LFSR_BYTES,
+    POSITION_BYTES,
+    Epsilon,
+    Opcode,
+    Operand,
+    Stream,
+    TileOp,
+    wide_bytes,
+)
 from shiftbnn.workloads.graph import LINEAR, Activation
 
 _OPCODES = {"FW": Opcode.CONV_FW, "BW": Opcode.CONV_BW, "GC": Opcode.CONV_GC}
@@ -26,6 +36,7 @@ class Place(NamedTuple):
     columns: Cut
     first_row: int  # of weights: its first output channel, counted over all groups
     bias: bool  # whether its rows of weights end in their biases
+    pixel_turn: int  # of the loop P
 
 
 class WriteBack(NamedTuple):
@@ -46,23 +57,40 @@ class Commands:
         *,
         enters: bool,
     ) -> None:
-        self.functional, self.lanes = round_.functional, round_.tile_lanes
+        """`enters` marks the layer's first pass in this direction."""
         self._round, self._layer, self._tiling, self._write_back = round_, problem.layer, tiling, write_back
         self._source, self._generates_epsilon = problem.source, problem.generates_epsilon
         self._generator_blocks = problem.hardware.mapping.generator_blocks(problem.layer)
-        self._enters = enters
+        self._entered_waves = set() if enters else {wave.number for wave in round_.waves}
+        self._swapped_words, self._wave_in_grngs = problem.swapped_words, -1
+        self._wide_words = wide_bytes(problem.bits) * 8 // problem.bits
         self._tasks: dict[tuple[object, ...], ConvolutionTask] = {}
-        self._partial_sums = None
+        self._partial_sums = []  # for each of the waves that follow each other on the same weights
         if tiling.turns[tiling.order[-1]] > 1:
             lane_bytes = tiling.summed_words * wide_bytes(problem.bits)
-            self._partial_sums = Operand(sram.take(lane_bytes * round_.lanes)[0], lane_bytes)
+            first, wave_bytes = sram.take(lane_bytes * round_.layout.wave_lanes, tiling.waves)
+            self._partial_sums = [
+                Operand(first + each * wave_bytes, lane_bytes) for each in range(tiling.waves)
+            ]
 
-    def task(self, stage: Stage, place: Place, first: bool, last: bool) -> ConvolutionTask:
+    def swapped_words(self, wave: Wave) -> int:
+        """Gives the GRNGs to this wave, and returns what that moves for each lane."""
+        had_them, self._wave_in_grngs = self._wave_in_grngs == wave.number, wave.number
+        return 0 if had_them else self._swapped_words
+
+    def _continues_sums(self, wave: Wave) -> bool:
+        return self._round.index > 0 or wave.number > 0
+
+    def _updates(self, wave: Wave) -> bool:
+        return wave is self._round.waves[-1] and self._round.is_last
+
+    def task(self, stage: Stage, place: Place, wave: Wave, *, first: bool, last: bool) -> ConvolutionTask:
         """`first` and `last` place the tile in its reduction. Few tasks differ, so they are made once."""
-        groups, outputs, inputs, rows, columns, _, bias = place
+        groups, outputs, inputs, rows, columns, _, bias, _ = place
         first_input = inputs.start % self._generator_blocks[1]
         channels = len(groups), len(outputs), len(inputs)
-        key = stage, channels, rows.phases, columns.phases, first_input, bias, first, last
+        sum_accesses = self._continues_sums(wave) + (not self._updates(wave)) if last and stage == "GC" else 0
+        key = stage, channels, rows.phases, columns.phases, first_input, bias, first, last, sum_accesses
         task = self._tasks.get(key)
         if task is None:
             # GC goes over the errors, whichever way the pass cuts the map.
@@ -79,21 +107,20 @@ class Commands:
                 last=last,
                 skips=self._tiling.skips,
                 reads_per_result=(activation != LINEAR) + adds if stage == "BW" else 0,
+                gradient_sum_words=sum_accesses * self._wide_words,
             )
         return task
 
-    def op(
-        self, task: ConvolutionTask, place: Place, operands: Mapping[str, Operand], *, ends_pass: bool
-    ) -> TileOp:
+    def op(self, task: ConvolutionTask, place: Place, wave: Wave, operands: Mapping[str, Operand]) -> TileOp:
         """For the C core. Tiles must ask in their order, since the first to draw ε enters the layer."""
-        layer, round_, stage = self._layer, self._round, task.tile.stage
+        layer, stage = self._layer, task.tile.stage
         parameters, sums = operands["parameters"], operands.get("gradients")
         activation, adds = self._write_back
         # GC meets the weights only once their gradients are whole.
         draws = self._generates_epsilon and (task.last or stage != "GC")
         return TileOp(
             _OPCODES[stage],
-            round_.lanes,
+            wave.lanes.count,
             place.rows.span,
             place.columns.span,
             groups=len(place.groups),
@@ -105,26 +132,33 @@ class Commands:
             **write_back_fields(activation),
             x=None if stage == "BW" else operands["x"],
             dy=operands.get("dy"),
-            addend=operands["result"] if adds and stage == "BW" else None,
+            addend=operands.get("result") if adds and stage == "BW" else None,
             mask=operands.get("x") if stage == "BW" else None,
             result=operands.get("result"),
-            partial_sums=None if task.first and task.last else self._partial_sums,
+            partial_sums=None
+            if task.first and task.last
+            else self._partial_sums[wave.number % self._tiling.waves],
             mu=Operand(parameters.offset),
             sigma=Operand(parameters.offset + parameters.lane_stride) if task.bayesian else None,
             source=self._source,
             epsilon=operands.get("epsilon"),
-            stream=self._stream(place, leaves=ends_pass and self._source is Epsilon.FORWARD)
-            if draws
-            else None,
+            stream=self._stream(place, wave) if draws else None,
             gradient_sums=Operand(sums.offset) if sums else None,
-            continues_sums=round_.index > 0,
-            updates=round_.is_last,
+            continues_sums=self._continues_sums(wave),
+            updates=self._updates(wave),
             first_weight=place.first_row * layer.row_length + place.inputs.start * layer.kernel_area,
             weight_pitch=layer.row_length,
         )
 
-    def _stream(self, place: Place, *, leaves: bool) -> Stream:
-        layer, enters, self._enters = self._layer, self._enters, False
+    def _stream(self, place: Place, wave: Wave) -> Stream:
+        layer, generators = self._layer, self._round.layout.hardware.generators
+        enters = wave.number not in self._entered_waves
+        self._entered_waves.add(wave.number)
+        ends_layer = (
+            place.first_row + len(place.groups) * len(place.outputs) == layer.result.channels
+            and place.inputs.stop == layer.inputs
+            and place.pixel_turn == self._tiling.turns["P"] - 1
+        )
         return Stream(
             self._generator_blocks,
             layer.result.channels,
@@ -132,9 +166,9 @@ class Commands:
             layer.bias,
             first_row=place.first_row,
             first_input=place.inputs.start,
-            generators=self._round.layout.hardware.generators,
-            states=0,
-            positions=self._round.positions_offset,
+            generators=generators,
+            states=wave.first_lane * generators * LFSR_BYTES,
+            positions=self._round.positions_offset + wave.first_lane * generators * POSITION_BYTES,
             enters=enters,
-            leaves=leaves,
+            leaves=ends_layer and self._source is Epsilon.FORWARD,
         )

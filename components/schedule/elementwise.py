@@ -1,18 +1,15 @@
-"""Cuts a pass without weights into tiles that fit NBin and NBout. It knows no layer kind."""
+"""How a layer kind describes a pass without weights."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any, NamedTuple, TypeAlias
 
-from shiftbnn.components.geometry import Cut, output_cuts, pieces
+from shiftbnn.components.geometry import Cut, output_cuts
 from shiftbnn.components.schedule.arrays import FeatureMaps
-from shiftbnn.components.schedule.capacity import BufferTooSmall
-from shiftbnn.components.schedule.program import Area, Block, Pass, SramPlanner, Tile
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.spu.tasks import ElementwiseTask
-from shiftbnn.components.terms import Stage, Traffic, ceil_div
-from shiftbnn.native.ops import Operand, TileOp, wide_bytes
+from shiftbnn.components.terms import Traffic
+from shiftbnn.native.ops import TileOp
 from shiftbnn.workloads.graph import Axis, Shape
 
 
@@ -72,6 +69,7 @@ class Access(NamedTuple):
     # A result that stays is a sum over the pixels.
     stays: bool = False
     kind: Traffic = "features"
+    takes_room: bool = True  # otherwise it replaces another operand, or streams out as it is made
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ class MapPass:
 
     @property
     def sums_pixels(self) -> bool:
-        return self.operands["result"].stays
+        return "result" in self.operands and self.operands["result"].stays
 
     def cuts(self, rows: int, columns: int) -> tuple[Cuts, Cuts]:
         if self.cutters:
@@ -96,115 +94,25 @@ class MapPass:
         _, height, width = self.shape
         return output_cuts(Axis(), height, height, rows), output_cuts(Axis(), width, width, columns)
 
+    def writes(self, operand: str) -> bool:
+        return operand in ("result", "report")
 
-def plan_map_pass(round_: Round, layer_name: str, stage: Stage, wanted: MapPass) -> Pass:
-    return _Planner(round_, layer_name, stage, wanted).plan()
+    def cycles(self, round_: Round) -> float:
+        """An estimate of those that the SPUs compute for."""
+        (rows,), (columns,) = self.cuts(self.shape.height, self.shape.width)
+        place = Place(rows, columns, range(self.shape.channels))
+        task = self.task(place, {name: access.box(place).size for name, access in self.operands.items()})
+        pes = round_.layout.hardware.mapping.pe_count * round_.layout.spus_per_lane
+        lane_cycles = (task.pe_operations + task.multiplications) / pes + task.function_unit_operations
+        return lane_cycles * round_.lanes_per_spu
 
-
-@dataclass
-class _Planner:
-    round: Round
-    layer_name: str
-    stage: Stage
-    wanted: MapPass
-
-    def plan(self) -> Pass:
-        size, slots = self._tile_size()
-        sram, lanes_per_spu = self.round.sram_planner(), self.round.layout.lanes_per_spu
-        areas = {name: self._area(sram, name, held, slots) for name, held in self._lane_bytes(size).items()}
-        sums = None
-        if sum_bytes := self._sum_bytes(size):
-            sums = Operand(sram.take(sum_bytes * self.round.lanes)[0], sum_bytes)
-        return Pass(self._tiles(size, areas, sums), sram.end, sum_bytes * lanes_per_spu)
-
-    def _tile_size(self) -> tuple[Shape, int]:
-        """The whole in one slot if that fits. Otherwise it is halved until two slots fit."""
-        layout, size, slots = self.round.layout, self.wanted.shape, 1
-        while True:
-            lane_bytes = self._lane_bytes(size)
-            needed = layout.lanes_per_spu * (slots * sum(lane_bytes.values()) + self._sum_bytes(size))
-            if needed <= layout.hardware.nb_bytes:
-                return size, slots
-            slots = 2
-            staying = sum(lane_bytes[name] for name, each in self.wanted.operands.items() if each.stays)
-            crowded = layout.lanes_per_spu * slots * staying > layout.hardware.nb_bytes // 2
-            if (smaller := self._halved(size, channels_first=crowded)) is None:
-                raise BufferTooSmall(layout.hardware, self.layer_name, self.stage, 0, needed)
-            size = smaller
-
-    def _halved(self, size: Shape, *, channels_first: bool) -> Shape | None:
-        """Pixels usually go first, since whole pixels make long bursts. A sum must keep raster order."""
-        channels, rows, columns = size
-        multiple = self.wanted.channel_multiple
-        if channels > multiple and (channels_first or rows == columns == 1):
-            return size._replace(channels=ceil_div(channels // multiple, 2) * multiple)
-        if rows > 1 and (rows >= columns or self.wanted.sums_pixels):
-            return size._replace(height=ceil_div(rows, 2))
-        return size._replace(width=ceil_div(columns, 2)) if columns > 1 else None
-
-    def _lane_bytes(self, size: Shape) -> dict[str, int]:
-        """Of each operand's largest block."""
-        rows, columns = self.wanted.cuts(size.height, size.width)
-        first = Place(rows[0], columns[0], range(size.channels))
-        down = [Place(cut, first.columns, first.channels) for cut in rows]
-        across = [Place(first.rows, cut, first.channels) for cut in columns]
-        return {
-            name: max(box(place).rows for place in down)
-            * max(box(place).columns for place in across)
-            * box(first).channels
-            * maps.word_bytes
-            for name, (maps, box, *_) in self.wanted.operands.items()
-        }
-
-    def _sum_bytes(self, size: Shape) -> int:
-        """Of one lane's partial sums."""
-        return size.channels * wide_bytes(self.round.layout.job.bits) if self.wanted.sums_pixels else 0
-
-    def _area(self, sram: SramPlanner, name: str, lane_bytes: int, slots: int) -> Area:
-        access, writes = self.wanted.operands[name], name == "result"
-        place = sram.take(lane_bytes * access.maps.copies, slots)
-        held_bytes = lane_bytes * self.round.layout.lanes_per_spu
-        return Area("nbout" if writes else "nbin", access.kind, not writes, writes, *place, held_bytes, slots)
-
-    def _places(self, size: Shape) -> Iterator[tuple[Place, bool, bool]]:
-        """With each place, whether it is the first and the last of its channels."""
-        pixels = list(product(*self.wanted.cuts(size.height, size.width)))
-        turns, channel_cuts = range(len(pixels)), pieces(self.wanted.shape.channels, size.channels)
-        if any(access.stays for access in self.wanted.operands.values()):
-            order = ((turn, channels) for channels in channel_cuts for turn in turns)
-        else:
-            order = ((turn, channels) for turn in turns for channels in channel_cuts)
-        for turn, channels in order:
-            yield Place(*pixels[turn], channels), turn == turns[0], turn == turns[-1]
-
-    def _tiles(self, size: Shape, areas: Mapping[str, Area], sums: Operand | None) -> Iterator[Tile]:
-        wanted, lanes = self.wanted, self.round.tile_lanes
-        blocks: dict[str, Block] = {}
-        for place, first, last in self._places(size):
-            opens, closes, words = [], [], {}
-            for name, access in wanted.operands.items():
-                box = access.box(place)
-                words[name] = box.size
-                if first or not access.stays:
-                    blocks[name] = areas[name].open(access.maps.piece(*box))
-                    opens.append(blocks[name])
-                if last or not access.stays:
-                    closes.append(blocks[name])
-            op = self._op(place, blocks) if self.round.functional else None
-            if op and sums:
-                op.partial_sums, op.first, op.last = sums, first, last
-            yield Tile(self.stage, opens, closes, wanted.task(place, words), lanes, op)
-
-    def _op(self, place: Place, blocks: Mapping[str, Block]) -> TileOp:
-        assert self.wanted.op is not None
-        operands: dict[str, Any] = {
-            name: self.wanted.operands[name].maps.operand(block.offset, block.extent)
-            for name, block in blocks.items()
-        }
+    def op_at(self, place: Place, lanes: int, operands: Mapping[str, Any]) -> TileOp:
+        assert self.op is not None
         return replace(
-            self.wanted.op,
+            self.op,
+            lanes=lanes,
             rows=place.rows.span,
             columns=place.columns.span,
-            outputs=len(place.channels) // self.wanted.op.groups,
+            outputs=len(place.channels) // self.op.groups,
             **operands,
         )

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftbnn.components.schedule.candidates import Candidates, Grid
-from shiftbnn.components.schedule.tiling import Holding, Problem, Shaped, TiledOperand, Tiling
-from shiftbnn.components.spu.grng_bank import shifts_per_input
+from shiftbnn.components.schedule.tiling import SUMMED_ARRAY, Holding, Problem, Shaped, TiledOperand, Tiling
+from shiftbnn.components.spu.grng_bank import shifts_per_input, swap_cycles
 from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
 from shiftbnn.components.terms import Stage, ceil_div
 from shiftbnn.native.ops import wide_bytes
 
 _ACCUMULATOR_BYTES = 6  # 48 bits, as in a DSP48
 _RUN_OVERHEAD_BYTES = 64  # a strided run wastes about one burst
-_TILE_OVERHEAD_CYCLES = PIPELINE_CYCLES + 16  # its transfers also open rows and turn the bus
+TILE_OVERHEAD_CYCLES = PIPELINE_CYCLES + 16  # its transfers also open rows and turn the bus
 # Busy DRAM draws about as much power as the chip, so this weight about minimises energy × delay.
-_MEMORY_TIME_WEIGHT = 0.5
+MEMORY_TIME_WEIGHT = 0.5
 # A load into the PEs' stores takes about a tenth of the energy of an SPU's cycle, even where it is hidden.
 _LOAD_WEIGHT = 0.1
 _ZERO, _ONE = np.zeros((1, 1, 1)), np.ones((1, 1, 1))
@@ -44,8 +44,22 @@ class Estimate:
         self._problem, self._candidates, self._order = problem, candidates, order
         self._reduction = order[-1]
         self._single_buffers_results = single_buffers_results
-        self._stays = {each.loops: self._turns_in_buffer(each.loops) for each in problem.operands}
-        self._slots = {each.loops: self._slots_of(each) for each in problem.operands}
+        self._moved = [each for each in problem.operands if not each.resident]
+        one_of_each_kind = {each.loops: each for each in problem.operands}
+        self._stays = {loops: self._turns_in_buffer(loops) for loops in one_of_each_kind}
+        self._slots = {loops: self._slots_of(each) for loops, each in one_of_each_kind.items()}
+
+    @property
+    def is_legal(self) -> NDArray[np.bool_]:
+        candidates = self._candidates
+        legal = (candidates.groups == 1) | (
+            candidates.turns["N"] == 1
+        )  # several groups go with all their inputs
+        if "GC" in self._problem.stages:
+            # A weight is updated in its only stay, after all waves have added to its gradient.
+            parameters = next(each for each in self._problem.operands if each.name == "parameters")
+            legal = legal & (self._fetches(parameters) == 1)
+        return np.asarray(legal)
 
     # ---- How operands are held ----
 
@@ -73,10 +87,14 @@ class Estimate:
         return self._single_buffers_results and self._reduction not in operand.loops
 
     def _slots_of(self, operand: TiledOperand) -> Grid:
-        blocks = self._candidates.group_turns
+        blocks, at_once = self._candidates.group_turns, _ONE
         for loop in operand.loops:
-            blocks = blocks * self._candidates.turns[loop]
-        return np.minimum(blocks, 1 if self._is_single_buffered(operand) else 2)
+            blocks = blocks * (self._problem.waves if loop == "L" else self._candidates.turns[loop])
+        if operand.per_lane and self._problem.waves > 1:
+            # Where waves follow each other on the same weights, a block that stays waits beside the others'.
+            at_once = np.where(self._stays[operand.loops] > 1, self._candidates.waves, 1)
+        slots: Grid = np.minimum(blocks, at_once * (1 if self._is_single_buffered(operand) else 2))
+        return slots
 
     @cached_property
     def _skips(self) -> NDArray[np.bool_]:
@@ -96,7 +114,7 @@ class Estimate:
 
     def _held_bytes(self, buffers: tuple[str, ...]) -> Grid:
         total = _ZERO
-        for operand in self._problem.operands:
+        for operand in self._moved:
             if operand.buffer in buffers:
                 copies = self._problem.lanes_side_by_side if operand.per_lane else operand.copies
                 block_bytes = self._candidates.block_words[operand.shaped_like] * operand.word_bytes * copies
@@ -116,11 +134,13 @@ class Estimate:
     def _partial_sum_bytes(self) -> Grid:
         problem, candidates = self._problem, self._candidates
         layer, mapping = problem.layer, problem.hardware.mapping
-        spills = mapping.spills_sums(layer, problem.stages[0])
-        leave_the_pes = (candidates.turns[self._reduction] > 1) | spills
-        sums = np.where(leave_the_pes, candidates.block_words[problem.summed_array], 0)
+        stage = problem.stages[0]
+        # A sum leaves the PEs between its tiles, and under some mappings within a tile too.
+        within_a_tile = 1 if mapping.spills_sums(layer, stage) else 0
+        waves_held = np.where(candidates.turns[self._reduction] > 1, candidates.waves, within_a_tile)
+        sums = self._sums_of_one_spu(stage) * waves_held
         if problem.stages == ("BW", "GC") and mapping.spills_sums(layer, "GC"):
-            sums = sums + candidates.block_words["weights"]
+            sums = sums + self._sums_of_one_spu("GC")
         if "GC" in problem.stages and not layer.dense:
             # A block of finished gradient rows waits here while the GRNGs skip.
             rows = np.minimum(candidates.outputs, mapping.generator_blocks(layer)[0])
@@ -128,20 +148,45 @@ class Estimate:
             sums = sums + np.where(waits, rows * candidates.inputs * layer.kernel_area, 0)
         return sums * (min(wide_bytes(problem.bits), _ACCUMULATOR_BYTES) * problem.lanes_side_by_side)
 
+    def _sums_of_one_spu(self, stage: Stage) -> Grid:
+        """A tile's results, or the largest part of them that an SPU of a team is dealt."""
+        problem, candidates = self._problem, self._candidates
+        sums = candidates.block_words[SUMMED_ARRAY[stage]]
+        if problem.spus_per_lane == 1:
+            return sums
+        team, unrolling = problem.team(stage), problem.hardware.mapping.unrolling(problem.layer, stage)
+        for size, parts, unit in (
+            (candidates.groups, team.groups, 1),
+            (candidates.outputs, team.outputs, unrolling.outputs),
+            (candidates.inputs, team.inputs, unrolling.inputs),
+        ):
+            sums = sums * np.minimum(1, np.ceil(size / (parts * unit)) * unit / size)
+        return np.ceil(sums)
+
     # ---- Time ----
 
     def _multiply_cycles(self, stage: Stage) -> Grid:
         problem, candidates = self._problem, self._candidates
         layer, mapping = problem.layer, problem.hardware.mapping
-        unrolling = mapping.unrolling(layer, stage)
+        unrolling, team = mapping.unrolling(layer, stage), problem.team(stage)
         pixel_steps: Grid | int
         if stage == problem.stages[0]:
             pixel_steps = candidates.over_both_axes("steps")
         else:
             pixel_steps = mapping.axis_steps(layer, stage, ((layer.result.height, layer.rows.kernel),))
             pixel_steps *= mapping.axis_steps(layer, stage, ((layer.result.width, layer.columns.kernel),))
-        output_steps = layer.groups * _steps(layer.outputs, candidates.outputs, unrolling.outputs)
-        return output_steps * pixel_steps * _steps(layer.inputs, candidates.inputs, unrolling.inputs)
+        output_steps = self._output_steps(stage, unrolling.outputs)
+        return (
+            output_steps
+            * pixel_steps
+            * _steps(layer.inputs, candidates.inputs, unrolling.inputs * team.inputs)
+        )
+
+    def _output_steps(self, stage: Stage, at_once: int) -> Grid:
+        """Of the busiest SPU, over all groups."""
+        layer, candidates, team = self._problem.layer, self._candidates, self._problem.team(stage)
+        group_steps = _steps(layer.groups, candidates.groups, team.groups)
+        return group_steps * _steps(layer.outputs, candidates.outputs, at_once * team.outputs)
 
     def _load_cycles(self, stage: Stage) -> Grid:
         """In held mode, BW's weights and GC's errors enter the PEs' stores one a cycle, in every tile."""
@@ -152,12 +197,14 @@ class Estimate:
         return self._all_words("outputs") * self._candidates.turns["N"]
 
     def _compute_cycles(self) -> Grid:
+        """Of one wave."""
         problem, candidates = self._problem, self._candidates
         layer, mapping, pixel_turns = problem.layer, problem.hardware.mapping, candidates.turns["P"]
         rows_at_once, inputs_at_once, _, _ = mapping.generator_blocks(layer)
+        inputs_at_once *= problem.team(problem.stages[-1]).inputs
         row_cycles = ceil_div(layer.inputs, inputs_at_once) * shifts_per_input(mapping, layer)
         # What the GRNGs take to pass all the layer's ε, and then to pass them again for each further N.
-        drawing = layer.groups * _steps(layer.outputs, candidates.outputs, rows_at_once) * row_cycles
+        drawing = self._output_steps(problem.stages[-1], rows_at_once) * row_cycles
         skipping = np.where(self._skips, drawing * (candidates.turns["N"] - 1), 0)
         cycles = _ZERO
         for stage in problem.stages:
@@ -188,16 +235,19 @@ class Estimate:
             (candidates.inputs, layer.source) if array == "inputs" else (candidates.outputs, layer.result)
         )
         channels, columns = candidates.groups * per_group, np.maximum(candidates.columns[f"most_{array}"], 1)
-        return np.where(channels == shape.channels, channels * columns, channels)
+        run_words: Grid = np.where(channels == shape.channels, channels * columns, channels)
+        return run_words
 
     def _memory_cycles(self) -> tuple[Grid, Grid]:
         """For the whole pass, and for the transfers that no computing hides."""
         total = exposed = _ZERO
-        for operand in self._problem.operands:
+        for operand in self._moved:
             array = operand.shaped_like
             bytes_per_word = operand.word_bytes + _RUN_OVERHEAD_BYTES / self._run_words(array)
             bytes_per_word = bytes_per_word * (operand.copies * (operand.reads + operand.writes))
-            all_bytes = self._all_words(array) * bytes_per_word
+            all_bytes = (
+                self._all_words(array) * bytes_per_word * (self._problem.waves if operand.per_lane else 1)
+            )
             total = total + all_bytes * self._fetches(operand)
             if self._is_single_buffered(operand):
                 exposed = exposed + all_bytes
@@ -209,26 +259,29 @@ class Estimate:
     @cached_property
     def cost(self) -> Grid:
         """In cycles: the pass's time, plus a share of the time for which it keeps the memory busy."""
-        tiles, compute, (memory, exposed) = (
-            self._candidates.tiles,
-            self._compute_cycles(),
-            self._memory_cycles(),
-        )
+        problem, tiles = self._problem, self._candidates.tiles
+        compute, (memory, exposed) = self._compute_cycles() * problem.waves, self._memory_cycles()
         time = np.maximum(compute + exposed, memory + compute / tiles)
-        mapping, layer = self._problem.hardware.mapping, self._problem.layer
-        for stage in self._problem.stages:
-            time = time + tiles * (_TILE_OVERHEAD_CYCLES + mapping.startup_cycles(layer, stage))
-        return time + _MEMORY_TIME_WEIGHT * memory
+        mapping = problem.hardware.mapping
+        for stage in problem.stages:
+            time = time + tiles * (TILE_OVERHEAD_CYCLES + mapping.startup_cycles(problem.layer, stage))
+        if problem.fused:
+            time = time + problem.fused.cycles + tiles / self._candidates.turns["N"] * TILE_OVERHEAD_CYCLES
+        if problem.swapped_words:
+            swaps = tiles / np.where(self._candidates.waves > 1, 1, self._turns_in_buffer("L"))
+            time = time + swaps * swap_cycles(mapping, problem.swapped_words * problem.lanes_side_by_side)
+        cost: Grid = time + MEMORY_TIME_WEIGHT * memory
+        return cost
 
     def tiling(self, place: tuple[int, int, int]) -> Tiling:
         """The candidate at that place of the grid."""
         candidates = self._candidates
 
         def at(grid: NDArray[Any]) -> Any:
-            return np.broadcast_to(grid, candidates.shape)[place]
+            return grid.item() if grid.size == 1 else np.broadcast_to(grid, candidates.shape)[place]
 
-        groups, outputs = candidates.output_options[place[0]]
-        row, column = candidates.pixel_options[place[2]]
+        groups, outputs = candidates.sizes.outputs[place[0]]
+        row, column, waves = candidates.sizes.pixels[place[2]]
         holdings = tuple(
             Holding(
                 block_words=int(at(candidates.block_words[operand.shaped_like])),
@@ -241,13 +294,15 @@ class Estimate:
             order=self._order,
             groups=groups,
             outputs=outputs,
-            inputs=candidates.input_options[place[1]],
+            inputs=candidates.sizes.inputs[place[1]],
             rows=row.size,
             columns=column.size,
+            waves=waves,
             skips=bool(at(self._skips)),
             holdings=holdings,
-            summed_words=int(at(candidates.block_words[self._problem.summed_array])),
+            summed_words=int(at(candidates.block_words[SUMMED_ARRAY[self._problem.stages[0]]])),
             partial_sum_bytes=int(at(self._partial_sum_bytes)),
+            nb_bytes=int(at(self.nb_bytes)),
             turns={loop: int(at(turns)) for loop, turns in candidates.turns.items()},
             tiles=int(at(candidates.tiles)),
             cost=float(at(self.cost)),

@@ -1,5 +1,6 @@
 """A job, and where its data lies in memory."""
 
+from collections import Counter
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -7,12 +8,14 @@ from typing import NamedTuple
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
-from shiftbnn.components.terms import TRAFFIC_KINDS, Traffic, round_up
+from shiftbnn.components.terms import TRAFFIC_KINDS, Traffic, ceil_div, round_up
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import LFSR_BYTES, wide_bytes
-from shiftbnn.workloads.graph import Kind, Network
+from shiftbnn.workloads.graph import LINEAR, Kind, Network
 
 MOST_LANES = 65536  # the updater's sums have room for this many
+# A GRNG's live state, and the one that it has saved to replay kernels from.
+LFSR_CONTEXT_BYTES = 2 * LFSR_BYTES
 LABEL_BYTES = 4
 REPORT_WORD_BYTES = 4
 CONSTANT_BYTES = 8  # of one channel's frozen scale and shift
@@ -74,14 +77,38 @@ class Job:
         return 2 * self.classes if self.network.loss == "gaussian" else 1
 
 
-class Layout:
-    """Offsets within a job's regions. Rounds follow each other, so maps and ε are sized for one."""
+def _owners_of_shared_errors(network: Network) -> list[int]:
+    """An add hands its errors on unchanged. An input with no mask and no other reader shares them."""
+    layers = network.layers
+    readers = Counter(source for layer in layers for source in layer.inputs)
+    owners = list(range(len(layers)))
+    for index, layer in reversed(list(enumerate(layers))):
+        for source in layer.inputs if layer.kind is Kind.ADD else ():
+            if readers[source] == 1 and layers[source].mask == LINEAR and layers[source].inputs:
+                owners[source] = owners[index]
+    return owners
 
-    def __init__(self, job: Job, hardware: Hardware) -> None:
+
+class Layout:
+    """Offsets within a job's regions, for rounds of so many `waves`.
+
+    Rounds follow each other, so maps and ε are sized for one. A map has its place even if it stays on chip.
+    """
+
+    def __init__(self, job: Job, hardware: Hardware, waves: int = 1) -> None:
         self.job, self.hardware = job, hardware
         layers = job.network.layers
-        self.lanes_per_spu = hardware.mapping.lanes_per_spu(job.batch)
-        self.round_lanes = min(job.lanes, hardware.spu_count * self.lanes_per_spu)
+        self.lanes_side_by_side = hardware.mapping.lanes_per_spu(job.batch)  # in one SPU
+        self.wave_lanes = min(job.lanes, hardware.spu_count * self.lanes_side_by_side)
+        self.round_lanes = min(job.lanes, waves * self.wave_lanes)
+        self.rounds = ceil_div(job.lanes, self.round_lanes)
+        self.wave_lfsr_bytes = (
+            self.lanes_side_by_side * hardware.generators * LFSR_CONTEXT_BYTES
+        )  # in one SPU
+        # A Bayesian lane cannot be shared out, because each of its ε comes from one GRNG's sequence.
+        shares_lanes = hardware.schedule.shared_lanes and not hardware.epsilon.bayesian
+        busy_spus = ceil_div(self.wave_lanes, self.lanes_side_by_side)
+        self.spus_per_lane = hardware.spu_count // busy_spus if shares_lanes else 1
         self.planes = 2 if hardware.epsilon.bayesian else 1
         counts = [
             layer.shape.channels * Convolution.of(job.network, layer).row_length if layer.has_weights else 0
@@ -101,7 +128,7 @@ class Layout:
         self.footprint_bytes: dict[Traffic, int] = dict.fromkeys(TRAFFIC_KINDS, 0)
         sizes = [layer.shape.size * self.round_lanes * job.word_bytes for layer in layers]
         self.activations = [0] + [self._take("features", size) for size in sizes[1:]]
-        self.errors = self._place_errors(sizes)
+        self.error_owner, self.errors = self._place_errors(sizes)
         stored_lanes = self.round_lanes if job.trains and hardware.epsilon.stores else 0
         self.epsilon = [self._take("epsilon", count * stored_lanes * job.word_bytes) for count in counts]
         sums = self.planes if job.trains and job.lanes > self.round_lanes else 0
@@ -127,23 +154,41 @@ class Layout:
         self.footprint_bytes[kind] += size_bytes
         return offset
 
-    def _place_errors(self, sizes: list[int]) -> dict[int, int]:
+    def _place_errors(self, sizes: list[int]) -> tuple[list[int], dict[int, int]]:
+        """For each layer the one whose errors it uses, which is mostly itself, and the offsets of those."""
+        choices = [list(range(len(sizes)))]
+        if self.hardware.schedule.fusion:
+            choices.insert(0, _owners_of_shared_errors(self.job.network))
+        # Shared errors live longer. They must not make a job outgrow the workspace of a run without them.
+        placings = [(owners, *self._error_places(owners, sizes)) for owners in choices]
+        owners, place_of, place_bytes = min(placings, key=lambda placing: sum(placing[2]))
+        offsets = [self._take("features", size) for size in place_bytes]
+        return owners, {index: offsets[place] for index, place in place_of.items()}
+
+    def _error_places(self, owners: list[int], sizes: list[int]) -> tuple[dict[int, int], list[int]]:
         """An error map lives from its last reader's BW to its own layer's, so a few places serve them all."""
         place_of: dict[int, int] = {}
         place_bytes: list[int] = []
         free: list[int] = []
+        users_left = Counter(owners)
         for index, layer in reversed(list(enumerate(self.job.network.layers))):
-            for needed in (index, *layer.inputs):
-                if self.has_error[needed] and needed not in place_of:
+            for needed in (owners[each] for each in (index, *layer.inputs) if self.has_error[each]):
+                if needed not in place_of:
                     if not free:
                         free.append(len(place_bytes))
                         place_bytes.append(0)
                     place = place_of[needed] = free.pop()
                     place_bytes[place] = max(place_bytes[place], sizes[needed])
-            if index in place_of:
-                free.append(place_of[index])
-        offsets = [self._take("features", size) for size in place_bytes]
-        return {index: offsets[place] for index, place in place_of.items()}
+            users_left[owners[index]] -= 1
+            if owners[index] in place_of and not users_left[owners[index]]:
+                free.append(place_of[owners[index]])
+        return place_of, place_bytes
+
+    @property
+    def bytes_beside_workspace(self) -> int:
+        """With the most that aligning the regions can waste."""
+        sizes = (size for name, size in self.region_bytes.items() if name != "workspace")
+        return sum(round_up(size, ALIGNMENT_BYTES) for size in sizes) + ALIGNMENT_BYTES
 
     def check(self, regions: Regions, descriptor: Region) -> None:
         """Refuses regions that are too small, misaligned or overlapping."""

@@ -68,14 +68,16 @@ class Tile(NamedTuple):
     # run copies the piece out before the op and back after it, which takes no time and no room.
     views: Sequence[Copy] = ()
     fused_layer: str = ""  # whose tile this is, unless it is the visited layer's
+    swapped_words: int = 0  # of one lane's LFSR states, which the GRNGs first exchange with NB
 
 
-class Pass(NamedTuple):
+@dataclass(slots=True)
+class Pass:
     """Tiles that share one division of the buffers. They are made on demand, to save memory."""
 
     tiles: Iterable[Tile]
     sram_bytes: int
-    tile_count: int = 1
+    tile_count: int  # of those that the SPUs compute
     partial_sum_bytes: int = 0  # of one SPU's NBout, from the first tile to the last
     # Of one SPU's NB: the resident maps and the parked LFSR states during the pass, and once it has ended.
     resident_bytes: int = 0
@@ -87,7 +89,7 @@ class Visit(NamedTuple):
 
     layer: Layer | None  # None for the loss
     stages: tuple[Stage, ...]
-    passes: Sequence[Pass]
+    passes: list[Pass]
     macs: int = 0  # per lane and stage
     title: str = ""  # if there is no layer
     fused: Layer | None = None  # the next layer, if its FW runs on this one's tiles

@@ -1,9 +1,11 @@
-"""A round: the lanes that the SPUs hold at one time, and their view of the job's memory."""
+"""A round: the lanes that go through FW, BW and GC together, and their view of the job's memory."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 
-from shiftbnn.components.geometry import Convolution
-from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
+from shiftbnn.components.geometry import Convolution, pieces
+from shiftbnn.components.schedule.arrays import FeatureMaps, MapName, Matrices, Wave
 from shiftbnn.components.schedule.job import CONSTANT_BYTES, Layout, Regions
 from shiftbnn.components.schedule.program import SramPlanner
 from shiftbnn.components.terms import Lanes
@@ -22,13 +24,42 @@ class Round:
     def first_lane(self) -> int:
         return self.index * self.layout.round_lanes
 
-    @property
+    @cached_property
     def lanes(self) -> int:
         return min(self.layout.round_lanes, self.layout.job.lanes - self.first_lane)
 
+    @cached_property
+    def waves(self) -> list[Wave]:
+        layout = self.layout
+        return [
+            Wave(number, lanes.start, Lanes(len(lanes), layout.lanes_side_by_side, layout.spus_per_lane))
+            for number, lanes in enumerate(pieces(self.lanes, layout.wave_lanes))
+        ]
+
     @property
-    def tile_lanes(self) -> Lanes:
-        return Lanes(self.lanes, self.layout.lanes_per_spu)
+    def lanes_per_spu(self) -> int:
+        return len(self.waves) * self.layout.lanes_side_by_side
+
+    @cached_property
+    def kind(self) -> Hashable:
+        """Rounds of one kind have the same tiles, at other addresses."""
+        return self.index == 0, self.is_last, self.most_copies(self.activation(0))
+
+    def most_copies(self, array: FeatureMaps | Matrices) -> int:
+        """That one wave uses of a map or of ε."""
+        if len(self.waves) == 1:
+            return array.copies
+        if isinstance(array, Matrices) or array.share == 1:
+            return self.layout.wave_lanes
+        return max(array.for_wave(wave).copies for wave in self.waves)
+
+    def parked_lfsr_bytes(self, *, in_fw: bool) -> int:
+        """Several waves take turns at the GRNGs, so one SPU's NB keeps all their states."""
+        are_needed = in_fw or self.layout.hardware.epsilon.reverses
+        return len(self.waves) * self.layout.wave_lfsr_bytes if len(self.waves) > 1 and are_needed else 0
+
+    def nb_bytes_beside_lfsrs(self, *, in_fw: bool) -> int:
+        return self.layout.hardware.nb_bytes - self.parked_lfsr_bytes(in_fw=in_fw)
 
     @property
     def is_last(self) -> bool:
@@ -46,26 +77,24 @@ class Round:
 
     def per_example(self, address: int, shape: Shape, word_bytes: int) -> FeatureMaps:
         """Data that an example's samples share: it is read once and broadcast."""
-        samples = self.layout.job.samples
-        first, phase = divmod(self.first_lane, samples)
-        examples = (phase + self.lanes - 1) // samples + 1
-        return FeatureMaps(
-            address + first * shape.size * word_bytes, shape, word_bytes, examples, samples, phase
-        )
+        job = self.layout.job
+        whole_batch = FeatureMaps(address, shape, word_bytes, job.batch, share=job.samples)
+        return whole_batch.for_lanes(self.first_lane, self.lanes)
 
     def activation(self, layer: int) -> FeatureMaps:
         job = self.layout.job
         if layer == 0:
             return self.per_example(self.regions.inputs.address, job.network.layers[0].shape, job.word_bytes)
-        return self._per_lane(layer, self.layout.activations[layer])
+        return self._per_lane(("activation", layer), self.layout.activations[layer])
 
     def error(self, layer: int) -> FeatureMaps:
-        return self._per_lane(layer, self.layout.errors[layer])
+        owner = self.layout.error_owner[layer]
+        return self._per_lane(("error", owner), self.layout.errors[owner])
 
-    def _per_lane(self, layer: int, offset: int) -> FeatureMaps:
+    def _per_lane(self, name: MapName, offset: int) -> FeatureMaps:
         job = self.layout.job
         address = self.regions.workspace.address + offset
-        return FeatureMaps(address, job.network.layers[layer].shape, job.word_bytes, self.lanes)
+        return FeatureMaps(address, job.network.layers[name[1]].shape, job.word_bytes, self.lanes, name=name)
 
     def parameters(self, layer: int, shape: Convolution) -> Matrices:
         return self._planes(self.regions.parameters.address, layer, shape, self.layout.job.word_bytes)

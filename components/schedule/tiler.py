@@ -1,11 +1,11 @@
-"""Chooses the tile sizes and the loop order of a conv or FC pass: the cheapest of those that fit."""
+"""Chooses the tile sizes and the loop order of a conv or FC pass."""
 
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.components.schedule.candidates import Candidates
+from shiftbnn.components.schedule.candidates import Candidates, sizes_to_try
 from shiftbnn.components.schedule.estimate import Estimate
 from shiftbnn.components.schedule.tiling import Problem, Tiling, TooSmall
 from shiftbnn.components.terms import Stage
@@ -15,47 +15,83 @@ _ORDERS: dict[tuple[Stage, ...], tuple[str, ...]] = {
     ("FW",): ("LPMN", "MLPN"),
     ("BW",): ("LPNM", "NLPM"),
     ("GC",): ("MNLP", "NMLP"),
-    ("BW", "GC"): ("LPNM",),
+    ("BW", "GC"): ("LPNM", "NLPM"),
 }
 
 
-def _estimates(problem: Problem, candidates: Candidates) -> list[Estimate]:
-    # Only BW has enough beside its partial sums (errors, masks) for a second slot to be worth giving up.
-    choices = (False, True) if problem.stages == ("BW",) else (False,)
-    return [
-        Estimate(problem, candidates, order, single_buffers_results)
-        for single_buffers_results in choices
-        for order in _ORDERS[problem.stages]
-    ]
-
-
-def _fits(problem: Problem, candidates: Candidates, estimate: Estimate) -> NDArray[np.bool_]:
-    hardware = problem.hardware
-    has_room = (estimate.wpb_bytes <= hardware.wpb_bytes) & (estimate.nb_bytes <= hardware.nb_bytes)
-    return np.broadcast_to(candidates.legal & has_room, candidates.shape)
+def best_tiling(problem: Problem) -> Tiling | TooSmall:
+    """Of those that fit and cost hardly more than the cheapest, the one with the fewest tiles."""
+    return _shortlist(problem._replace(nb_bytes=problem.hardware.nb_bytes)).best(problem.nb_bytes)
 
 
 def legal_tilings(problem: Problem) -> list[Tiling]:
     """All that `best_tiling` chooses from."""
-    candidates = Candidates(problem)
+    candidates = Candidates(problem.layer, sizes_to_try(problem), problem.waves)
+    estimates = [Estimate(problem, candidates, *style) for style in _styles(problem)]
     return [
-        estimate.tiling(tuple(place))
-        for estimate in _estimates(problem, candidates)
-        for place in np.argwhere(_fits(problem, candidates, estimate))
+        each.tiling(tuple(place))
+        for each in estimates
+        for place in np.argwhere(_fitting(problem, candidates, each))
     ]
 
 
-@lru_cache(maxsize=4096)
-def best_tiling(problem: Problem) -> Tiling | TooSmall:
-    candidates = Candidates(problem)
-    estimates, tilings = _estimates(problem, candidates), []
-    for estimate in estimates:
-        if (fits := _fits(problem, candidates, estimate)).any():
-            cheapest = np.argmin(np.where(fits, estimate.cost, np.inf))
-            output, input_, pixel = map(int, np.unravel_index(cheapest, candidates.shape))
-            tilings.append(estimate.tiling((output, input_, pixel)))
-    if not tilings:
-        # The grid ends in the fewest channels, and the last estimate gives the fewest slots.
-        smallest = estimates[-1]
-        return TooSmall(int(smallest.wpb_bytes[-1, -1].min()), int(smallest.nb_bytes[-1, -1].min()))
-    return min(tilings, key=lambda tiling: tiling.cost)
+def _styles(problem: Problem) -> list[tuple[str, bool]]:
+    """Each loop order, and whether results are single-buffered."""
+    # Only BW has enough beside its partial sums (errors, masks) for a second slot to be worth giving up.
+    choices = (False, True) if problem.stages == ("BW",) else (False,)
+    return [(order, single_buffers) for single_buffers in choices for order in _ORDERS[problem.stages]]
+
+
+def _fitting(problem: Problem, candidates: Candidates, estimate: Estimate) -> NDArray[np.bool_]:
+    has_room = (estimate.wpb_bytes <= problem.hardware.wpb_bytes) & (estimate.nb_bytes <= problem.nb_bytes)
+    return np.broadcast_to(estimate.is_legal & has_room, candidates.shape)
+
+
+class _Shortlist:
+    """The candidates that could win in some part of NB, since the choice of resident maps asks about many."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._sizes, self._styles = problem, sizes_to_try(problem), _styles(problem)
+        self._tolerance = 1 + problem.hardware.schedule.tile_slack
+        self._tilings: dict[int, Tiling] = {}
+        candidates = Candidates(problem.layer, self._sizes, problem.waves)
+        self._shape = (len(self._styles), *candidates.shape)
+        estimates = [Estimate(problem, candidates, *style) for style in self._styles]
+        # The grid ends in the fewest channels, and the last style gives the fewest slots.
+        least_needs = (needs[-1, -1].min() for needs in (estimates[-1].wpb_bytes, estimates[-1].nb_bytes))
+        self._too_small = TooSmall(*map(int, least_needs))
+
+        fitting = [_fitting(problem, candidates, each) for each in estimates]
+        numbers = np.flatnonzero(fitting)
+        nb_bytes, costs, tiles = np.concatenate(
+            [
+                [
+                    np.broadcast_to(grid, fits.shape)[fits]
+                    for grid in (each.nb_bytes, each.cost, candidates.tiles)
+                ]
+                for each, fits in zip(estimates, fitting, strict=True)
+            ],
+            axis=1,
+        )
+        by_size = np.argsort(nb_bytes)
+        least_cost_so_far = np.minimum.accumulate(costs[by_size])
+        kept = by_size[costs[by_size] <= least_cost_so_far * self._tolerance]
+        kept = kept[np.lexsort((kept, costs[kept], tiles[kept]))]  # by tiles, then by cost
+        self._numbers, self._nb_bytes, self._costs = numbers[kept], nb_bytes[kept], costs[kept]
+
+    def best(self, nb_bytes: int) -> Tiling | TooSmall:
+        costs = np.where(self._nb_bytes <= nb_bytes, self._costs, np.inf)
+        least = costs.min(initial=np.inf)
+        if least == np.inf:
+            return self._too_small
+        number = int(self._numbers[(costs <= least * self._tolerance).argmax()])
+        if number not in self._tilings:
+            style, output, input_, pixel = map(int, np.unravel_index(number, self._shape))
+            alone = Candidates(
+                self._problem.layer, self._sizes.only(output, input_, pixel), self._problem.waves
+            )
+            self._tilings[number] = Estimate(self._problem, alone, *self._styles[style]).tiling((0, 0, 0))
+        return self._tilings[number]
+
+
+_shortlist = lru_cache(maxsize=16384)(_Shortlist)

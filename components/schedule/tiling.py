@@ -8,22 +8,26 @@ The groups of a grouped convolution go outside them all. A *wave* is the lanes t
 time. One turn of L may take several waves, which then follow each other on the same weights.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 from shiftbnn.components.geometry import Convolution, Cut, input_cuts, output_cuts
 from shiftbnn.components.hardware import Hardware
+from shiftbnn.components.schedule.job import LFSR_CONTEXT_BYTES
 from shiftbnn.components.schedule.program import BufferName
+from shiftbnn.components.spu.team import Team, best_team
 from shiftbnn.components.terms import Stage, Traffic
 from shiftbnn.native.ops import Epsilon
-from shiftbnn.workloads.graph import Axis
+from shiftbnn.workloads.graph import Axis, Shape
 
-# Which of the layer's arrays an operand is shaped like.
-Shaped = Literal["inputs", "outputs", "weights"]
-LOOPS_OVER: dict[Shaped, str] = {"inputs": "NP", "outputs": "MP", "weights": "MN"}
+# Which of the layer's arrays an operand is shaped like, or else the output of a layer fused into it.
+Shaped = Literal["inputs", "outputs", "weights", "fused"]
+LOOPS_OVER: dict[Shaped, str] = {"inputs": "NP", "outputs": "MP", "weights": "MN", "fused": "MP"}
+SUMMED_ARRAY: dict[Stage, Shaped] = {"FW": "outputs", "BW": "inputs", "GC": "weights"}
 
 
 class TiledOperand(NamedTuple):
-    """An array that a pass moves between memory and a buffer, a block at a time."""
+    """An array that a pass uses a block at a time."""
 
     name: str
     shaped_like: Shaped
@@ -34,6 +38,7 @@ class TiledOperand(NamedTuple):
     copies: int  # in one transfer: μ and σ, or a copy for each lane of a wave
     reads: bool  # from memory
     writes: bool  # to memory
+    resident: bool = False  # it is whole in NB, so it needs no slot and no transfer
 
     @property
     def per_lane(self) -> bool:
@@ -50,6 +55,15 @@ class TiledOperand(NamedTuple):
         return self.kind == "epsilon" and self.writes
 
 
+class FusedWindow(NamedTuple):
+    """Of a layer that runs on the finished tiles. None of its windows may lie across two of them."""
+
+    rows: Axis
+    columns: Axis
+    result: Shape
+    cycles: float  # about what it computes for, in all waves
+
+
 class Problem(NamedTuple):
     """All that the choice of a pass's tiling depends on."""
 
@@ -59,6 +73,10 @@ class Problem(NamedTuple):
     operands: tuple[TiledOperand, ...]
     bits: int
     lanes_side_by_side: int  # in one SPU
+    spus_per_lane: int
+    waves: int
+    fused: FusedWindow | None
+    nb_bytes: int  # that the tiles may take
 
     @property
     def source(self) -> Epsilon:
@@ -70,9 +88,15 @@ class Problem(NamedTuple):
         return self.source in (Epsilon.FORWARD, Epsilon.BACKWARD)
 
     @property
-    def summed_array(self) -> Shaped:
-        """What the first stage's partial sums add up to."""
-        return _SUMMED_ARRAY[self.stages[0]]
+    def swapped_words(self) -> int:
+        """Of one lane's LFSR states, when its wave takes over the GRNGs that this layer uses."""
+        if self.waves == 1 or not self.generates_epsilon:
+            return 0
+        generators = math.prod(self.hardware.mapping.generator_blocks(self.layer))
+        return generators * LFSR_CONTEXT_BYTES * 8 // self.bits
+
+    def team(self, stage: Stage) -> Team:
+        return best_team(self.hardware.mapping, self.layer, stage, self.spus_per_lane)
 
     def row_cuts(self, size: int) -> tuple[Cut, ...]:
         return self._cuts(self.layer.rows, self.layer.source.height, self.layer.result.height, size)
@@ -84,9 +108,6 @@ class Problem(NamedTuple):
         # A dense layer uses each weight once in BW too, so its loops are those of FW.
         by_input = self.stages[0] == "BW" and not self.layer.dense
         return (input_cuts if by_input else output_cuts)(axis, input_size, output_size, size)
-
-
-_SUMMED_ARRAY: dict[Stage, Shaped] = {"FW": "outputs", "BW": "inputs", "GC": "weights"}
 
 
 class Holding(NamedTuple):
@@ -106,12 +127,14 @@ class Tiling(NamedTuple):
     inputs: int
     rows: int
     columns: int
+    waves: int  # that follow each other on the same weights
     skips: bool  # whether the GRNGs must shift past the inputs that a tile leaves out
     holdings: tuple[Holding, ...]  # one for each of the problem's operands
     summed_words: int  # the results of one lane's largest tile
     partial_sum_bytes: int  # of one SPU's NBout
+    nb_bytes: int  # with those partial sums
     turns: dict[str, int]  # of each loop
-    tiles: int  # of each stage
+    tiles: int  # of each stage, for all waves
     cost: float  # the tiler's estimate, in cycles
 
 

@@ -1,138 +1,191 @@
 """Walks through the loops of a conv or FC pass, and says when each operand's blocks come and go."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from operator import itemgetter
+from typing import NamedTuple
 
 from shiftbnn.components.geometry import Convolution, pieces
-from shiftbnn.components.schedule.arrays import FeatureMaps, Matrices
+from shiftbnn.components.schedule.arrays import Wave
 from shiftbnn.components.schedule.commands import Commands, Place
-from shiftbnn.components.schedule.program import Area, Block, Extent, SramPlanner, Tile
-from shiftbnn.components.schedule.tiling import Holding, Problem, TiledOperand, Tiling
-from shiftbnn.native.ops import Epsilon, Operand
+from shiftbnn.components.schedule.fusion import Fusion
+from shiftbnn.components.schedule.program import Block, Tile
+from shiftbnn.components.schedule.round import Round
+from shiftbnn.components.schedule.staging import Piece, ResidentMaps, Slots
+from shiftbnn.components.schedule.tiling import Problem, Shaped, TiledOperand, Tiling
+from shiftbnn.components.terms import Stage
+from shiftbnn.native.ops import Copy, Epsilon, Operand
 
 
-class _HeldOperand:
-    """An operand's slots in its buffer, and the block that the walk has reached."""
-
-    block: Block
-
-    def __init__(
-        self, problem: Problem, operand: TiledOperand, holding: Holding, array: FeatureMaps | Matrices
-    ) -> None:
-        self.operand, self._holding, self._array, self._layer = operand, holding, array, problem.layer
-        self.stay = holding.turns
-        self.is_drawn_epsilon = operand.is_drawn_epsilon
-        self._held_copies = problem.lanes_side_by_side if operand.per_lane else operand.copies
-
-    def take_slots(self, sram: SramPlanner) -> None:
-        operand, slots = self.operand, self._holding.slots
-        copy_bytes = self._holding.block_words * operand.word_bytes
-        offset, slot_bytes = sram.take(copy_bytes * operand.copies, slots)
-        self._area = Area(
-            operand.buffer,
-            operand.kind,
-            reads=operand.reads,
-            writes=operand.writes,
-            offset=offset,
-            slot_bytes=slot_bytes,
-            held_bytes=copy_bytes * self._held_copies,
-            slots=slots,
-        )
-
-    def open(self, place: Place) -> Block:
-        self.block = self._area.open(_extent(self._layer, self.operand, self._array, place))
-        return self.block
-
-    def in_sram(self) -> Operand:
-        return self._array.operand(self.block.offset, self.block.extent)
-
-
-def _extent(layer: Convolution, operand: TiledOperand, array: FeatureMaps | Matrices, place: Place) -> Extent:
+def _piece(layer: Convolution, shaped_like: Shaped, place: Place) -> Piece:
     """The part of an array that a tile uses."""
-    groups, outputs, inputs, rows, columns, first_row, bias = place
-    if isinstance(array, Matrices):
+    groups, outputs, inputs, rows, columns, first_row, bias, _ = place
+    if shaped_like == "weights":
         area = layer.kernel_area
-        return array.piece(
-            first_row, len(groups) * len(outputs), inputs.start * area, len(inputs) * area + bias
-        )
-    if operand.shaped_like == "inputs":
-        pixels = rows.first_input, rows.span.inputs, columns.first_input, columns.span.inputs
-        return array.piece(*pixels, groups.start * layer.inputs + inputs.start, len(groups) * len(inputs))
-    pixels = rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs
-    return array.piece(*pixels, first_row, len(groups) * len(outputs))
+        return first_row, len(groups) * len(outputs), inputs.start * area, len(inputs) * area + bias
+    if shaped_like == "inputs":
+        channels = groups.start * layer.inputs + inputs.start, len(groups) * len(inputs)
+        return rows.first_input, rows.span.inputs, columns.first_input, columns.span.inputs, *channels
+    channels = first_row, len(groups) * len(outputs)
+    return rows.first_output, rows.span.outputs, columns.first_output, columns.span.outputs, *channels
+
+
+class _Traveller(NamedTuple):
+    """An operand that comes from memory or goes there, as one stage sees it."""
+
+    slots: Slots
+    shaped_like: Shaped
+    turns: int  # for which a block stays
+    is_first_user: bool  # of the pass's stages
+    is_last_user: bool
+    is_drawn_epsilon: bool
 
 
 class Walk:
-    """`arrays` are those of the problem's operands, in the same order."""
+    """`staging` has an entry for each of the problem's operands."""
 
     def __init__(
         self,
+        round_: Round,
         problem: Problem,
         tiling: Tiling,
-        arrays: Sequence[FeatureMaps | Matrices],
+        staging: Mapping[TiledOperand, Slots | ResidentMaps],
         commands: Commands,
-        sram: SramPlanner,
+        fusion: Fusion | None,
     ) -> None:
-        self._problem, self._tiling, self._commands = problem, tiling, commands
-        self._operands = [
-            _HeldOperand(problem, *each)
-            for each in zip(problem.operands, tiling.holdings, arrays, strict=True)
-        ]
-        for operand in self._operands:
-            operand.take_slots(sram)
+        self._round, self._problem, self._tiling, self._layer = round_, problem, tiling, problem.layer
+        self._staging, self._commands, self._fusion = staging, commands, fusion
 
-    def _places(self) -> Iterator[tuple[Place, int]]:
-        """Each tile's place in the layer, and its turn of the loop over pixels."""
-        problem, tiling, layer = self._problem, self._tiling, self._problem.layer
+    def tile_count(self) -> int:
+        """Of the tiles that the SPUs compute."""
+        problem, tiling, fusion = self._problem, self._tiling, self._fusion
+        count = tiling.tiles * len(problem.stages)
+        if fusion is None:
+            return count
+        pixels = product(problem.row_cuts(tiling.rows), problem.column_cuts(tiling.columns))
+        with_windows = sum(fusion.place(self._layer, *each, range(1)).outputs().size > 0 for each in pixels)
+        return count + count // (tiling.turns["N"] * tiling.turns["P"]) * with_windows
+
+    def tiles(self) -> Iterator[Tile]:
+        problem, tiling, commands, layer = self._problem, self._tiling, self._commands, self._layer
+        source, functional = problem.source, self._round.functional
+        # With each stage, the number of tiles that add up to one result.
+        stages = [
+            (stage, self._travellers(stage), tiling.turns["P" if stage == "GC" else tiling.order[-1]])
+            for stage in problem.stages
+        ]
+        for number, (place, waves) in enumerate(self._places()):
+            for wave, (stage, travellers, sum_tiles) in product(waves, stages):
+                opens, closes = [], []
+                for slots, shaped_like, turns, is_first_user, is_last_user, is_drawn_epsilon in travellers:
+                    turn = number % turns
+                    if is_drawn_epsilon and place.pixel_turn > turn:
+                        continue  # this block was drawn for earlier pixels, and is in memory
+                    if is_first_user and turn == 0 and (wave is waves[0] or not slots.is_shared):
+                        opens.append(slots.open(wave, _piece(layer, shaped_like, place)))
+                    if is_last_user and turn == turns - 1 and (wave is waves[-1] or not slots.is_shared):
+                        closes.append(slots.block(wave))
+                last = (number + 1) % sum_tiles == 0
+                task = commands.task(stage, place, wave, first=number % sum_tiles == 0, last=last)
+                op, views = None, list[Copy]()
+                if functional:
+                    op = commands.op(task, place, wave, self._operands(stage, place, wave, last, views))
+                # GC meets the weights only once their gradients are whole.
+                draws = last or stage != "GC"
+                swapped = commands.swapped_words(wave) if draws else 0
+                epsilon = source if draws else Epsilon.NONE
+                yield Tile(stage, opens, closes, task, wave.lanes, op, epsilon, views, "", swapped)
+                if last and self._fusion:
+                    yield self._fused_tile(self._fusion, place, wave)
+
+    def _places(self) -> Iterator[tuple[Place, Sequence[Wave]]]:
+        """Each place in the layer, and the waves that work on it one after the other."""
+        problem, tiling, layer, waves = self._problem, self._tiling, self._layer, self._round.waves
         # The backward stages meet the weights in the reverse of the order in which FW drew them.
         direction = 1 if problem.stages == ("FW",) else -1
         loops: dict[str, Sequence[object]] = {
             "M": pieces(layer.outputs, tiling.outputs)[::direction],
             "N": pieces(layer.inputs, tiling.inputs)[::direction],
             "P": list(enumerate(product(problem.row_cuts(tiling.rows), problem.column_cuts(tiling.columns)))),
-            "L": [0],
+            "L": [waves[each.start : each.stop] for each in pieces(len(waves), tiling.waves)],
         }
-        by_loop = itemgetter(*map(tiling.order.index, "MNP"))
+        by_loop = itemgetter(*map(tiling.order.index, "MNPL"))
         layer_outputs, layer_inputs = layer.outputs, layer.inputs
         for groups in pieces(layer.groups, tiling.groups)[::direction]:
             for turn in product(*(loops[loop] for loop in tiling.order)):
-                outputs, inputs, (pixel_turn, (rows, columns)) = by_loop(turn)
+                outputs, inputs, (pixel_turn, (rows, columns)), its_waves = by_loop(turn)
                 first_row = groups.start * layer_outputs + outputs.start
                 bias = layer.bias and inputs.stop == layer_inputs
-                yield Place(groups, outputs, inputs, rows, columns, first_row, bias), pixel_turn
+                yield Place(groups, outputs, inputs, rows, columns, first_row, bias, pixel_turn), its_waves
 
-    def tiles(self) -> Iterator[Tile]:
-        problem, tiling, commands = self._problem, self._tiling, self._commands
-        # For each stage: the operands that it uses, and the number of tiles that add up to one result.
-        stages = [
-            (
-                stage,
-                [held for held in self._operands if stage in held.operand.stages],
-                tiling.turns["P" if stage == "GC" else tiling.order[-1]],
-            )
-            for stage in problem.stages
-        ]
-        source = problem.source
-        for number, (place, pixel_turn) in enumerate(self._places()):
-            for stage, used, sum_tiles in stages:
-                opens, closes = [], []
-                for held in used:
-                    turn, users = number % held.stay, held.operand.stages
-                    if held.is_drawn_epsilon and pixel_turn > turn:
-                        continue  # this block was drawn for earlier pixels, and is in memory
-                    if turn == 0 and stage == users[0]:
-                        opens.append(held.open(place))
-                    if turn == held.stay - 1 and stage == users[-1]:
-                        closes.append(held.block)
-                first, last = number % sum_tiles == 0, (number + 1) % sum_tiles == 0
-                task, op = commands.task(stage, place, first, last), None
-                if commands.functional:
-                    operands = {
-                        held.operand.name: held.in_sram()
-                        for held in used
-                        if not (held.is_drawn_epsilon and pixel_turn)
-                    }
-                    op = commands.op(task, place, operands, ends_pass=number + 1 == tiling.tiles)
-                draws = last or stage != "GC"
-                yield Tile(stage, opens, closes, task, commands.lanes, op, source if draws else Epsilon.NONE)
+    def _travellers(self, stage: Stage) -> list[_Traveller]:
+        travellers = []
+        for operand, holding in zip(self._problem.operands, self._tiling.holdings, strict=True):
+            slots = self._staging[operand]
+            if isinstance(slots, Slots) and stage in operand.stages and operand.shaped_like != "fused":
+                feeds_fused_layer = self._fusion is not None and operand.name == "result"
+                travellers.append(
+                    _Traveller(
+                        slots,
+                        operand.shaped_like,
+                        holding.turns,
+                        is_first_user=stage == operand.stages[0],
+                        is_last_user=stage == operand.stages[-1] and not feeds_fused_layer,
+                        is_drawn_epsilon=operand.is_drawn_epsilon,
+                    )
+                )
+        return travellers
+
+    def _operands(
+        self, stage: Stage, place: Place, wave: Wave, last: bool, views: list[Copy]
+    ) -> dict[str, Operand]:
+        """Where the C core finds them."""
+        operands = {}
+        for operand, staged in self._staging.items():
+            is_replayed = operand.is_drawn_epsilon and place.pixel_turn > 0
+            if stage not in operand.stages or operand.shaped_like == "fused" or is_replayed:
+                continue
+            if isinstance(staged, Slots):
+                operands[operand.name] = staged.operand(wave)
+            elif last or operand.name != "result":
+                piece = _piece(self._layer, operand.shaped_like, place)
+                operands[operand.name] = staged.operand(
+                    wave, piece, views, reads=operand.reads, writes=operand.name == "result"
+                )
+        return operands
+
+    def _fused_tile(self, fusion: Fusion, place: Place, wave: Wave) -> Tile:
+        """The fused layer's work on the results that this place has just finished."""
+        piece = _piece(self._layer, "outputs", place)
+        its_place = fusion.place(self._layer, place.rows, place.columns, range(piece[4], piece[4] + piece[5]))
+        box = its_place.outputs()
+        results = next(staged for operand, staged in self._staging.items() if operand.name == "result")
+        closes: list[Block] = [results.block(wave)] if isinstance(results, Slots) else []
+        if not box.size:  # these results lie past the last window
+            return Tile("FW", (), closes)
+        own = {
+            operand.name.removeprefix("fused "): staged
+            for operand, staged in self._staging.items()
+            if operand.shaped_like == "fused"
+        }
+        opens = [staged.open(wave, box) for staged in own.values() if isinstance(staged, Slots)]
+        words = {name: access.box(its_place).size for name, access in fusion.wanted.operands.items()}
+        op, views = None, list[Copy]()
+        if self._round.functional:
+            operands = {
+                name: staged.operand(wave)
+                if isinstance(staged, Slots)
+                else staged.operand(
+                    wave,
+                    box if name in own else piece,
+                    views,
+                    reads=name != "result",
+                    writes=name == "result",
+                )
+                for name, staged in (own | dict.fromkeys(fusion.fed, results)).items()
+            }
+            op = fusion.wanted.op_at(its_place, wave.lanes.count, operands)
+        task = fusion.wanted.task(its_place, words)
+        return Tile(
+            "FW", opens, closes + opens, task, wave.lanes, op, views=views, fused_layer=fusion.layer.name
+        )

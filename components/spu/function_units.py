@@ -92,4 +92,4 @@ class Updater:
     @staticmethod
     def activity(task: ConvolutionTask, weights: int) -> Activity:
         words = weights * _parameter_words(task)
-        return Activity(wpb_words=words, gradient_sums=words)
+        return Activity(wpb_words=words * (1 + task.gradient_sum_words), gradient_sums=words)

@@ -15,6 +15,11 @@ def shifts_per_input(mapping: Mapping, layer: Convolution) -> int:
     return ceil_div(layer.rows.kernel, rows) * ceil_div(layer.columns.kernel, columns)
 
 
+def swap_cycles(mapping: Mapping, words: int) -> int:
+    """To exchange LFSR states with NB. Assumption: a word for each PE goes each way in a cycle."""
+    return ceil_div(words, mapping.pe_count)
+
+
 class Sweep(NamedTuple):
     """How the GRNGs go through a tile's weights.
 

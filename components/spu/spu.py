@@ -8,12 +8,13 @@ from shiftbnn.components.buffers.buffer import Buffer
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.spu.function_units import Dpu, Sampler, Updater
-from shiftbnn.components.spu.grng_bank import GrngBank
+from shiftbnn.components.spu.grng_bank import GrngBank, swap_cycles
 from shiftbnn.components.spu.pe_stores import PeStores
 from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES, PeTile
 from shiftbnn.components.spu.shift_array import ShiftArray
 from shiftbnn.components.spu.tasks import ConvolutionTask, ElementwiseTask, Task, TileCommand
-from shiftbnn.components.terms import Activity, Lanes, Work
+from shiftbnn.components.spu.team import shares
+from shiftbnn.components.terms import Activity, Lanes, Work, ceil_div
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import Annotation, Payload, Status
 from shiftbnn.tlm.sockets import TargetSocket
@@ -51,12 +52,10 @@ class Spu(Module):
         if work is None:
             if isinstance(task, ElementwiseTask):
                 cycles, activity = self._elementwise(task, lanes)
-            elif self._hardware.mapping.holds(task.tile.layer, task.tile.stage):
-                cycles, activity = self._held(task)
-            elif task.tile.stage == "GC":
-                cycles, activity = self._gradients(task)
+            elif lanes.spus_per_lane > 1:
+                cycles, activity = self._in_a_team(task, lanes.spus_per_lane)
             else:
-                cycles, activity = self._convolution(task)
+                cycles, activity = self._alone(task)
             work = self._known_work[key] = Work(cycles + PIPELINE_CYCLES, activity.for_lanes(lanes.count))
         return work
 
@@ -84,6 +83,18 @@ class Spu(Module):
         if command.op is None or not isinstance(command.task, ConvolutionTask):
             return []
         return self._sram.features(command.op, name)
+
+    def _in_a_team(self, task: ConvolutionTask, spus: int) -> Work:
+        """Each SPU has a part of the tile, and reads its own weights from the WPB."""
+        parts = shares(self._hardware.mapping, task.tile, spus)
+        works = [(self._alone(task._replace(tile=tile)), count) for tile, count in parts.items()]
+        activity = Activity().plus(*(work.activity.times(count) for work, count in works))
+        return Work(max(work.cycles for work, _ in works), activity)
+
+    def _alone(self, task: ConvolutionTask) -> Work:
+        if self._hardware.mapping.holds(task.tile.layer, task.tile.stage):
+            return self._held(task)
+        return self._gradients(task) if task.tile.stage == "GC" else self._convolution(task)
 
     def _convolution(self, task: ConvolutionTask) -> Work:
         """FW or BW. The PEs stand still while the GRNGs skip, and while they wait for the samplers."""
@@ -128,7 +139,8 @@ class Spu(Module):
         )
 
     def _elementwise(self, task: ElementwiseTask, lanes: Lanes) -> Work:
-        cycles = self._pe_tile.elementwise_cycles((task.pe_operations + task.multiplications) * lanes.per_spu)
+        spread = ceil_div(task.pe_operations + task.multiplications, lanes.spus_per_lane)
+        cycles = self._pe_tile.elementwise_cycles(spread * lanes.per_spu)
         cycles += task.function_unit_operations * lanes.per_spu
         activity = Activity(
             products=task.multiplications,
@@ -137,6 +149,15 @@ class Spu(Module):
             nb_words=task.nb_words,
         )
         return Work(cycles, activity)
+
+    def _swap_and_run(self, command: TileCommand) -> Process[Work]:
+        """The GRNGs first park another wave's LFSR states in NB, and fetch this wave's."""
+        words, lanes = command.swapped_words, command.lanes
+        cycles = swap_cycles(self._hardware.mapping, words * lanes.per_spu)
+        yield self.wait(cycles * self._hardware.period_ps)
+        work = yield from self.run(command)
+        nb_words = work.activity.nb_words + 2 * words * lanes.count
+        return Work(cycles + work.cycles, work.activity._replace(nb_words=nb_words))
 
     def _b_transport(self, payload: Payload, delay_ps: int) -> Process[int]:
         command: TileCommand | None = payload.extensions.get(TileCommand)
@@ -148,7 +169,8 @@ class Spu(Module):
             if delay_ps:
                 yield self.wait(delay_ps)
             start_ps = self.now_ps
-            payload.extensions[Work] = yield from self.run(command)
+            run = self._swap_and_run if command.swapped_words else self.run
+            payload.extensions[Work] = yield from run(command)
             yield self.wait(0)  # transfers that end on the tile's last edge come first
         finally:
             self._busy = False
@@ -167,6 +189,6 @@ class Spu(Module):
                 "start_ps": start_ps,
                 "end_ps": end_ps,
                 "cycles": (end_ps - start_ps) // self._hardware.period_ps,
-                "macs": command.task.macs * command.lanes.per_spu,
+                "macs": command.task.macs * command.lanes.per_spu // command.lanes.spus_per_lane,
             }
             self.hooks.emit_transaction(record | annotation)

@@ -17,6 +17,7 @@ class ConvolutionTask(NamedTuple):
     last: bool
     skips: bool  # the tile holds only some inputs of its rows, and the GRNGs must shift past the others
     reads_per_result: int = 0  # the mask and the addend, where write-back has them
+    gradient_sum_words: int = 0  # of the WPB, for each Δμ and Δσ whose sum goes on from one wave to the next
 
     @property
     def macs(self) -> int:
@@ -62,3 +63,4 @@ class TileCommand(NamedTuple):
     task: Task
     lanes: Lanes
     op: TileOp | None  # where the operands lie, for the C core; None in a timing run
+    swapped_words: int = 0  # of one lane's LFSR states, which the GRNGs first exchange with NB

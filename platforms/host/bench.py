@@ -8,7 +8,7 @@ import simpy
 
 from shiftbnn.components.controller.descriptor import check_sizes
 from shiftbnn.components.layers.catalog import assumptions
-from shiftbnn.components.schedule.step import check_buffers
+from shiftbnn.components.schedule.fitting import check_buffers
 from shiftbnn.components.terms import round_up
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import BadLabel, Copy, Saturations, TileOp
@@ -75,7 +75,7 @@ class Bench:
                 f"{dram.channels} channel(s) hold {dram.capacity_bytes:,}; use fewer samples or SPUs, "
                 "or raise dram.channels or dram.channel_bytes"
             )
-        check_buffers(image.layout, image.regions)
+        check_buffers(image.layout)
 
     def step(self, number: int = 0, rate_scale: float = 1.0) -> None:
         """Runs one job on the examples that are in memory."""

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from shiftbnn.components.controller import descriptor
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.layers.catalog import file_of
-from shiftbnn.components.schedule.job import Layout, Region, Regions
+from shiftbnn.components.schedule.fitting import fastest_layout
+from shiftbnn.components.schedule.job import Region, Regions
 from shiftbnn.components.schedule.program import ALIGNMENT_BYTES
 from shiftbnn.components.terms import round_up
 from shiftbnn.errors import InputError, unknown_name
@@ -45,8 +46,8 @@ class JobImage:
         self.network = load_network(network)
         self.config = configure(platform).for_network(self.network)
         self.job = self.config.job(self.network, trains=trains)
-        self.layout = Layout(self.job, self.config.hardware())
         self.base, self.descriptor_bytes = base, descriptor.size_bytes(self.network, self.arithmetic())
+        self.layout = fastest_layout(self.job, self.config.hardware(), self.descriptor_bytes)
         regions, end = [], base + self.descriptor_bytes
         for name in Regions._fields:
             regions.append(Region(round_up(end, ALIGNMENT_BYTES), self.layout.region_bytes[name]))
