@@ -223,7 +223,7 @@ def decode(header: bytes, table: bytes, layer_names: Sequence[str] = ()) -> Desc
     fields = HEADER.unpack(header)
     arithmetic = Arithmetic(
         **{name: fields[name] for name in _NUMBERS},
-        **{name: bool(fields["flags"] & mask) for name, mask in _SWITCHES.items()},  # type: ignore[arg-type]
+        **{name: bool(fields["flags"] & mask) for name, mask in _SWITCHES.items()},
     )
     check_arithmetic(arithmetic)
     trains = bool(fields["flags"] & JOB_FLAGS["TRAIN"])

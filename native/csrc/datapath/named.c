@@ -17,6 +17,22 @@ const sb_operation *sb_find_operation(const sb_op *op) {
     return found;
 }
 
+static void *partial_sum(const sb_lane *lane, int64_t channel) {
+    const sb_tile *tile = lane->tile;
+    return sb_at(sb_lane_data(tile, &tile->op.partial_sums, lane->number), channel,
+                 lane->formats->wide_bytes);
+}
+
+sb_sum sb_resume_sum(const sb_lane *lane, int64_t channel) {
+    sb_sum sum = {0};
+    if (!lane->tile->op.first) memcpy(&sum, partial_sum(lane, channel), (size_t)lane->formats->wide_bytes);
+    return sum;
+}
+
+void sb_suspend_sum(const sb_lane *lane, int64_t channel, sb_sum sum) {
+    if (!lane->tile->op.last) memcpy(partial_sum(lane, channel), &sum, (size_t)lane->formats->wide_bytes);
+}
+
 static const sb_word *widened(const sb_tile *tile, sb_worker *worker, sb_scratch_name name,
                               const void *elements, sb_extent extent) {
     if (extent == SB_NONE || extent == SB_CONSTANTS) return NULL;

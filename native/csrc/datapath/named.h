@@ -46,6 +46,15 @@ void sb_offer_operation(sb_operation *operation);
     static sb_operation called##_operation = {.name = #called, __VA_ARGS__};                                 \
     SB_ON_LOAD void offer_##called(void) { sb_offer_operation(&called##_operation); }
 
+typedef union {
+    int64_t fixed;
+    float real;
+} sb_sum;
+
+/* For a result of SB_CHANNELS: a channel's sum over the earlier tiles, and its keeping for the later ones. */
+sb_sum sb_resume_sum(const sb_lane *lane, int64_t channel);
+void sb_suspend_sum(const sb_lane *lane, int64_t channel, sb_sum sum);
+
 /* NULL if no file offers the op's function. */
 const sb_operation *sb_find_operation(const sb_op *op);
 

@@ -1,6 +1,4 @@
 /* The product of two maps. The second has a word for each value, for each channel or for each pixel. */
-#include <string.h>
-
 #include "datapath/named.h"
 
 /* FW on x, and BW on dy: every factor is an activation, so both drop the same fraction bits. */
@@ -18,13 +16,8 @@ static void multiply(const sb_lane *lane) {
         }
 }
 
-typedef union {
-    int64_t fixed;
-    float real;
-} sum;
-
 /* Adds x·dy of `count` values, `step` apart, and gives the sum so far as a word. */
-static sb_word add_products(const sb_lane *lane, sum *total, int64_t first, int64_t count, int64_t step) {
+static sb_word add_products(const sb_lane *lane, sb_sum *total, int64_t first, int64_t count, int64_t step) {
     for (int64_t i = first; i < first + count * step; i += step) {
         if (lane->formats->is_float)
             total->real += lane->x[i].real * lane->dy[i].real;
@@ -36,20 +29,16 @@ static sb_word add_products(const sb_lane *lane, sum *total, int64_t first, int6
 }
 
 static void sum_over_pixels(const sb_lane *lane) {
-    const sb_op *op = &lane->tile->op;
-    void *partial_sums = sb_lane_data(lane->tile, &op->partial_sums, lane->number);
-    int64_t bytes = lane->formats->wide_bytes;
     for (int64_t c = 0; c < lane->channels; c++) {
-        sum total = {0};
-        if (!op->first) memcpy(&total, sb_at(partial_sums, c, bytes), (size_t)bytes);
+        sb_sum total = sb_resume_sum(lane, c);
         lane->values[c] = add_products(lane, &total, c, lane->pixels, lane->channels);
-        if (!op->last) memcpy(sb_at(partial_sums, c, bytes), &total, (size_t)bytes);
+        sb_suspend_sum(lane, c, total);
     }
 }
 
 static void sum_over_channels(const sb_lane *lane) {
     for (int64_t pixel = 0; pixel < lane->pixels; pixel++)
-        lane->values[pixel] = add_products(lane, &(sum){0}, pixel * lane->channels, lane->channels, 1);
+        lane->values[pixel] = add_products(lane, &(sb_sum){0}, pixel * lane->channels, lane->channels, 1);
 }
 
 #define FORWARD .run = multiply, .x = SB_VALUES, .result = SB_VALUES

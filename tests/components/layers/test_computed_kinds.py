@@ -1,12 +1,13 @@
-"""Affine steps and the Gaussian loss against real arithmetic. test_bit_exact.py holds their bits."""
+"""Affine steps, large pools and the Gaussian loss. test_bit_exact.py holds their bits."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import simpy
 
-from shiftbnn import InputError, NetworkBuilder, configure, simulate
+from shiftbnn import Accelerator, Driver, InputError, JobImage, NetworkBuilder, configure, simulate
 from shiftbnn.components.controller import descriptor
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.workloads import load_network
@@ -87,20 +88,38 @@ def test_the_core_refuses_a_bad_target_that_a_host_wrote_itself():
         bench.step()
 
 
+@pytest.mark.parametrize("bits", [8, 16, 32])
+def test_a_global_pool_that_outgrows_the_buffer_streams_and_keeps_its_bits(bits):
+    net = NetworkBuilder("pooled")
+    net.fc(net.global_pool(net.relu(net.conv(net.input(1, 23, 19), 6, 1))), 3)
+    network = net.build()
+    # In the small buffer, not even one channel's window fits twice.
+    whole, streamed = (
+        simulate(network, samples=2, functional=True, settings={"bits": bits, "nb.kib": kib})
+        for kib in (192, 0.5)
+    )
+    assert whole.digest == streamed.digest
+    moved = [
+        row.dram_bytes.features for row in streamed.layers if (row.kind, row.stage) == ("avg_pool", "BW")
+    ]
+    assert 2 * 23 * 19 * 6 <= moved[0] / (2 * bits // 8) <= 2 * 23 * 19 * 6 + 6
+
+
 def test_a_timing_run_names_the_units():
     named = simulate(GATED, samples=1).assumptions
     assert set(named) == {"affine", "multiply", "activation_table", "gaussian_loss"}
 
 
 def test_a_stored_job_of_version_2_still_gives_its_digest():
-    bench = Bench(load_network(GATED), configure("shift-bnn", {"samples": 2}), functional=True)
-    stored = np.frombuffer(JOB_SAMPLE.read_bytes(), np.uint8)
-    bench.memory[: len(stored)] = stored
-    bench.step()
-    assert bytes(bench.memory[: descriptor.HEADER.size_bytes])[:8] == b"SBNN\2\0\0\0"
-    assert (
-        bench.image.digest(bench.memory) == "e90d6236543c26a44476b917031c9461d8f55cc0c4ca5ba881e13ce96da73bc8"
-    )
+    image = JobImage(GATED, configure("shift-bnn", {"samples": 2}))
+    env, stored = simpy.Environment(), np.frombuffer(JOB_SAMPLE.read_bytes(), np.uint8)
+    accelerator = Accelerator(env, "acc", image.config, backing_bytes=1 << 16, functional=True)
+    driver, memory = Driver(env, "cpu", accelerator.irq), accelerator.ddr3.storage
+    driver.socket.bind(accelerator.registers)
+    memory[: len(stored)] = stored
+    assert descriptor.HEADER.unpack(stored)["version"] == 2
+    assert not env.run(env.process(driver.run(0))).error
+    assert image.digest(memory) == "e90d6236543c26a44476b917031c9461d8f55cc0c4ca5ba881e13ce96da73bc8"
 
 
 def decoded(data, names=()):

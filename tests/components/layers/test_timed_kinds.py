@@ -8,10 +8,12 @@ from shiftbnn.workloads.graph import Kind
 from support.timed_networks import transformer, u_net
 
 SAMPLES = 2
+APART = {"schedule.resident_maps": False, "schedule.fusion": False}
 
 
 def rows_of(network, **settings):
-    result = simulate(network, samples=SAMPLES, settings=settings)
+    """Each pass by itself, from memory to memory."""
+    result = simulate(network, samples=SAMPLES, settings=settings | APART)
     return {(row.name, row.stage): row for row in result.layers}
 
 
@@ -81,6 +83,16 @@ def test_small_buffers_cut_every_pass_into_tiles(rows):
         for key in ((name, "FW"), (name, "BW")):
             assert cut[key].tiles > rows[key].tiles
             assert cut[key].dram_bytes.features >= rows[key].dram_bytes.features
+
+
+@pytest.mark.parametrize("network", [transformer(), u_net()], ids=lambda network: network.name)
+def test_residency_and_fusion_keep_the_macs(network):
+    settings = {"spu.count": 2, "batch": 2}
+    apart, together = (
+        simulate(network, samples=3, settings=settings | dict.fromkeys(APART, on)) for on in (False, True)
+    )
+    assert together.macs == apart.macs
+    assert together.dram_bytes.features < apart.dram_bytes.features
 
 
 def test_a_functional_run_is_refused_with_every_kind_that_it_lacks():
