@@ -4,7 +4,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from shiftbnn.workloads.graph import Kind
+from shiftbnn.workloads.activations import CURVES
+from shiftbnn.workloads.graph import Curve, Kind
 
 
 class Model:
@@ -63,13 +64,30 @@ def float_forward(network, image):
                 x = np.nanmean(_windows(layer, x, 0.0 if layer.counts_padding else np.nan), axis=(3, 4))
             case Kind.ADD:
                 x = x + others[0]
+            case Kind.MULTIPLY:
+                x = x * others[0]
+            case Kind.AFFINE:
+                x = x * np.reshape(layer.scale or 1, (-1, 1, 1)) + np.reshape(layer.shift or 0, (-1, 1, 1))
+            case Kind.SLICE:
+                x = x[tuple(slice(a, a + n) for a, n in zip(layer.settings, layer.shape, strict=True))]
             case Kind.CONCAT:
-                x = np.concatenate([x, *others])
+                x = np.concatenate([x, *others], layer.setting("axis"))
             case Kind.SHUFFLE:
                 x = x.reshape(layer.groups, -1, *x.shape[1:]).swapaxes(0, 1)
         x = x.reshape(layer.shape) + (bias[:, None, None] if layer.bias else 0)
-        maps.append(np.clip(x, *layer.activation))
+        if isinstance(curve := layer.activation, Curve):
+            maps.append(np.vectorize(CURVES[curve.name].value, "d")(x, curve.alpha, curve.beta))
+        else:
+            maps.append(np.clip(x, *layer.activation))
     return maps[-1]
+
+
+def as_image(network, example):
+    """One example of the file's input as [channels, height, width]."""
+    channels, height, width = network.layers[0].shape
+    if network.source_input.channels_last:
+        return example.reshape(height, width, channels).transpose(2, 0, 1)
+    return example.reshape(channels, height, width)
 
 
 def _windows(layer, x, fill):

@@ -2,40 +2,44 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import onnx
+import onnx.inliner
 from google.protobuf.message import DecodeError  # type: ignore[import-untyped, unused-ignore]
 
-from shiftbnn.errors import InputError
-from shiftbnn.workloads.formats.onnx.attributes import map_shape
-from shiftbnn.workloads.formats.onnx.layers import Translator
-from shiftbnn.workloads.formats.onnx.values import (
-    RESHAPES,
-    Constant,
-    Feature,
-    Node,
-    Value,
-    compute_constant,
-    stored_constant,
-)
-from shiftbnn.workloads.graph import MAX_LAYERS, Network, Shape
+from shiftbnn.errors import InputError, counted, option
+from shiftbnn.workloads.builder import NetworkBuilder
+from shiftbnn.workloads.formats.onnx import inputs
+from shiftbnn.workloads.formats.onnx.constant import Constant
+from shiftbnn.workloads.formats.onnx.draft import Draft
+from shiftbnn.workloads.formats.onnx.evaluation import CONSTANT_OPERATORS, evaluate, stored_constant
+from shiftbnn.workloads.formats.onnx.finish import finish
+from shiftbnn.workloads.formats.onnx.inputs import InputOrder
+from shiftbnn.workloads.formats.onnx.layout import Layout
+from shiftbnn.workloads.formats.onnx.node import FLOAT_TYPES, Node, Value
+from shiftbnn.workloads.formats.onnx.operators import ON_EACH_VALUE, OPERATORS, translate
+from shiftbnn.workloads.formats.onnx.step import Feature
+from shiftbnn.workloads.graph import MAX_LAYERS, Network, SourceInput
 from shiftbnn.workloads.text import read_bytes
 
 MAX_ONNX_BYTES = 2**31  # protobuf's own limit
 MAX_NODES = 10 * MAX_LAYERS
 
 _STANDARD_DOMAINS = ("", "ai.onnx")
-_TAKE_WEIGHTS = ("Conv", "Gemm", "MatMul", "BatchNormalization")
 # What numpy, onnx and this importer raise on attributes and operands of the wrong number or type.
-_MALFORMED = (ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
+_MALFORMED = (
+    *(ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError),
+    onnx.checker.ValidationError,
+)
 
 
-def read_onnx(path: Path) -> Network:
+def read_onnx(path: Path, input_size: Sequence[int] | None = None) -> Network:
     data = read_bytes(path, MAX_ONNX_BYTES)
     try:
         model = onnx.load_model_from_string(data)
@@ -44,10 +48,12 @@ def read_onnx(path: Path) -> Network:
     if not model.graph.node or not model.graph.output:
         raise InputError(f"{path}: the file is truncated or is no ONNX model")
     try:
+        if model.functions:
+            model = onnx.inliner.inline_local_functions(model)
         if len(model.graph.node) > MAX_NODES:
             raise InputError(f"the model has more nodes than the limit of {MAX_NODES:,}")
         with np.errstate(all="ignore"):  # weights that come out as NaN are refused at the end
-            return _Importer(model, path).network()
+            return _Importer(model, path).network(input_size)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except _MALFORMED as error:
@@ -58,92 +64,108 @@ class _Importer:
     """Walks the nodes that lead to the model's first output."""
 
     def __init__(self, model: onnx.ModelProto, path: Path) -> None:
-        self.graph = model.graph
-        self.folder = path.parent
+        self.graph, self.path = model.graph, path
         self.opset = next((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), 1)
-        self.translator = Translator(path.stem)
-        self.left_out = [f"output {output.name!r}" for output in self.graph.output[1:]]
         self.output = self.graph.output[0].name
         self.nodes = _leading_to(self.output, self.graph.node)
         self.readers: dict[str, list[onnx.NodeProto]] = defaultdict(list)
         for node in self.nodes:
             for name in node.input if node.op_type != "Shape" else ():
                 self.readers[name].append(node)
-        self.last_tensors = {self.output}  # the output, and what it is only a reshaping of
-        for node in reversed(self.nodes):
-            if node.op_type in (*RESHAPES, "Identity") and node.output[0] in self.last_tensors:
-                self.last_tensors.update(node.input[:1])
-        self.values: dict[str, Value] = {}
-
-    def network(self) -> Network:
         needed = {name for node in self.nodes for name in node.input}
-        for tensor in self.graph.initializer:
-            if tensor.name in needed:
-                self.values[tensor.name] = stored_constant(tensor, self.folder)
-        inputs = [i for i in self.graph.input if i.name in needed and i.name not in self.values]
-        for number, declared in enumerate(inputs):
-            self.values[declared.name] = self._input(declared, is_first=not number)
+        self.values: dict[str, Value] = {
+            tensor.name: stored_constant(tensor, path.parent)
+            for tensor in self.graph.initializer
+            if tensor.name in needed
+        }
+        self.inputs = []
+        declared_inputs = [i for i in self.graph.input if i.name in needed and i.name not in self.values]
+        for number, declared in enumerate(declared_inputs):
+            if inputs.is_weight(declared, self.readers[declared.name], is_first=not number):
+                self.values[declared.name] = Constant.unknown(inputs.stated_dims(declared))
+            else:
+                self.inputs.append(declared)
+
+    def network(self, input_size: Sequence[int] | None) -> Network:
+        self._check_operators()
+        if not self.inputs:
+            raise InputError(f"its output {self.output!r} does not depend on an input")
+        dims = [inputs.input_dims(each, None if n else input_size) for n, each in enumerate(self.inputs)]
+        order, draft, output = self._best_draft(dims)
+        left_out = [f"output {other.name!r}" for other in self.graph.output[1:]]
+        if draft.batch > 1:
+            left_out.append(f"the batch size of {draft.batch} (set it with {option('batch')})")
+        is_integer = self.inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES
+        network = finish(self.path.stem, draft, output, left_out)
+        return replace(network, source_input=SourceInput(dims[0][1:], order.channels_last, is_integer))
+
+    def _check_operators(self) -> None:
+        """Names all that are unsupported at once, so that nobody finds them one export at a time."""
+        features, unsupported = {declared.name for declared in self.inputs}, Counter[str]()
+        for node in self.nodes:
+            reads_feature = node.op_type != "Shape" and not features.isdisjoint(node.input)
+            features.update(node.output if reads_feature else ())
+            if node.domain not in _STANDARD_DOMAINS:
+                unsupported[f"{node.op_type!r} of the domain {node.domain!r}"] += 1
+            elif reads_feature and node.op_type not in OPERATORS:
+                unsupported[repr(node.op_type)] += 1
+            elif not reads_feature and node.op_type not in (*CONSTANT_OPERATORS, "Shape"):
+                unsupported[f"{node.op_type!r} on constants"] += 1
+        if unsupported:
+            listed = ", ".join(f"{what} ({counted(count, 'node')})" for what, count in unsupported.items())
+            raise InputError(f"it has operators that are not supported: {listed}")
+
+    def _best_draft(self, dims: Sequence[tuple[int, ...]]) -> tuple[InputOrder, Draft, Feature]:
+        """The host can lay the input out in any order. This finds one that the first layers read as it is."""
+        likeliest, *others = self._orders(0, dims)
+        draft, output = self._draft(dims, likeliest)
+        if wanted := draft.shapes_wanted_of_input:
+            others += [InputOrder(wanted[0], is_last) for is_last in (False, True)]
+            for order in (each for each in others if each.shape.size == likeliest.shape.size):
+                other_draft, other_output = self._draft(dims, order)
+                if not other_draft.shapes_wanted_of_input:
+                    return order, other_draft, other_output
+        return likeliest, draft, output
+
+    def _orders(self, number: int, dims: Sequence[tuple[int, ...]]) -> list[InputOrder]:
+        tensor = self.inputs[number].name
+        for node in self.nodes:
+            if tensor in node.input and node.op_type != "Shape":
+                if node.op_type not in ON_EACH_VALUE:
+                    return inputs.likely_orders(dims[number], node.op_type)
+                tensor = node.output[0]
+        return inputs.likely_orders(dims[number], "")
+
+    def _draft(self, dims: Sequence[tuple[int, ...]], first_order: InputOrder) -> tuple[Draft, Feature]:
+        draft = Draft(batch=dims[0][0])
+        for number, declared in enumerate(self.inputs):
+            if dims[number][0] != draft.batch:
+                raise InputError(f"its inputs have batches of {draft.batch} and {dims[number][0]}")
+            shape, channels_last = self._orders(number, dims)[0] if number else first_order
+            step = draft.add("", partial(NetworkBuilder.input, **shape._asdict()))
+            step.is_like_input = not number
+            layout = Layout.of_map(dims[number], draft.batch, shape, channels_last=channels_last)
+            self.values[declared.name] = Feature(step, layout)
         for proto in self.nodes:
             try:
-                self.values[proto.output[0]] = self._run(proto)
+                self.values.update(zip(proto.output, self._run(draft, proto), strict=False))
             except _MALFORMED as error:
                 cause = error if isinstance(error, InputError) else f"it is malformed: {error!r}"
-                raise InputError(
-                    f"node {proto.name or proto.output[0]!r} ({proto.op_type!r}): {cause}"
-                ) from None
+                name = proto.name or proto.output[0]
+                raise InputError(f"node {name!r} ({proto.op_type!r}): {cause}") from None
         if not isinstance(output := self.values.get(self.output), Feature):
             raise InputError(f"its output {self.output!r} does not depend on an input")
-        return self.translator.finish(output, self.left_out)
+        return draft, output
 
-    def _input(self, declared: onnx.ValueInfoProto, *, is_first: bool) -> Value:
-        stated = declared.type.tensor_type.shape.dim
-        dims = [dim.dim_value for dim in stated]
-        readers = self.readers[declared.name]
-        # A model exported without its parameters lists them as further inputs.
-        is_weight = all(
-            (node.op_type in _TAKE_WEIGHTS and node.input[0] != declared.name)
-            or (not is_first and (len(dims) < 2 or node.op_type in ("Transpose", "Identity")))
-            for node in readers
-        )
-        if is_weight and dims and min(dims) > 0:
-            return Constant.unknown(dims)
-        if not 2 <= len(dims) <= 4 or min(dims[1:]) < 1:
-            shown = [dim.dim_value or dim.dim_param or "?" for dim in stated]
-            raise InputError(
-                f"its input {declared.name!r} has the shape {shown}; "
-                "export it with a batch axis and 1 to 3 further axes of fixed size"
-            )
-        dims[0] = max(dims[0], 1)
-        if dims[0] > 1:
-            self.left_out.append(f"the batch size of {dims[0]} (set it with --batch)")
-        operator = readers[0].op_type if readers else ""
-        is_channels_last = len(dims) > 2 and operator in ("Transpose", "MatMul")
-        if operator in RESHAPES and len(dims) == 4:
-            is_channels_last = dims[3] in (1, 3) and dims[1] not in (1, 3)
-        if operator in RESHAPES and len(dims) == 3:
-            shape = Shape(1, *dims[1:])
-        else:
-            shape = map_shape([dims[0], dims[-1], *dims[1:-1]] if is_channels_last else dims)
-        feature = Feature(self.translator.net.input(*shape), shape, tuple(dims))
-        return feature.channels_last(dims) if is_channels_last else feature
-
-    def _run(self, proto: onnx.NodeProto) -> Value:
-        if proto.domain not in _STANDARD_DOMAINS:
-            raise InputError(f"operators of the domain {proto.domain!r} are not supported")
+    def _run(self, draft: Draft, proto: onnx.NodeProto) -> Sequence[Value]:
         for name in proto.input:
             if name and name not in self.values:
-                raise InputError(f"it reads {name!r}, which is not the first output of an earlier node")
-        node = Node(proto, [self.values[name] if name else None for name in proto.input])
+                raise InputError(f"it reads {name!r}, which is no supported output of an earlier node")
+        node = Node(proto, [self.values[name] if name else None for name in proto.input], self.opset)
         if node.operator == "Shape":
             dims = self.values[proto.input[0]].dims[node.attributes.get("start") : node.attributes.get("end")]
-            return Constant(np.array(dims, np.int64))
-        if not any(isinstance(operand, Feature) for operand in node.operands):
-            return compute_constant(node, self.opset, self.folder)
-        if node.operator in ("Softmax", "LogSoftmax") and proto.output[0] in self.last_tensors:
-            self.left_out.append("the final softmax (the loss includes it)")
-            return node.feature()
-        feature = self.translator.translate(node)
-        return replace(feature, can_fold=feature.can_fold and len(self.readers[proto.output[0]]) == 1)
+            return [Constant(np.array(dims, np.int64))]
+        return translate(draft, node) if node.features else evaluate(node, self.path.parent)
 
 
 def _leading_to(output: str, nodes: Sequence[onnx.NodeProto]) -> list[onnx.NodeProto]:

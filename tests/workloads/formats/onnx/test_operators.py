@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from onnx import numpy_helper
+from onnx import helper, numpy_helper
 from onnx.reference import ReferenceEvaluator
 
 from shiftbnn.workloads.load import load_network
-from support.onnx_models import Model, float_forward
+from support.onnx_models import Model, as_image, float_forward
 
 
 def conv(m, x="x", outputs=6, inputs=4, **attributes):
@@ -47,6 +47,39 @@ def filled_bias(m):
     return m.Conv("x", m.normal(6, 4, 1, 1), bias)
 
 
+def number(value):
+    return np.float32(value)
+
+
+def gelu(m, x):
+    return m.Mul(m.Mul(x, m.Add(m.Erf(m.Div(x, number(2**0.5))), number(1))), number(0.5))
+
+
+def gelu_tanh(m, x):
+    cubic = m.Add(x, m.Mul(number(0.044715), m.Pow(x, number(3))))
+    return m.Mul(m.Mul(number(0.5), x), m.Add(number(1), m.Tanh(m.Mul(cubic, number(0.797885)))))
+
+
+def hard_swish(m, x):
+    return m.Div(m.Mul(x, m.Clip(m.Add(x, number(3)), number(0), number(6))), number(6))
+
+
+def silu(m, x):
+    return m.Mul(m.Sigmoid(x), x)
+
+
+def swap_halves(m):
+    x = shuffle(m, conv(m), 2)
+    m.nodes.append(helper.make_node("Split", [x], ["left", "right"], axis=1, num_outputs=2))
+    return m.Concat(m.Relu("right"), "left", axis=1)
+
+
+def quantised_weights(m):
+    scales = abs(m.normal(6)) / 20
+    integers = m.QuantizeLinear(m.normal(6, 4, 1, 1), scales, np.arange(6, dtype=np.int8), axis=0)
+    return m.Conv("x", m.DequantizeLinear(integers, scales, np.arange(6, dtype=np.int8), axis=0))
+
+
 PADS = [0, 0, 1, 2, 0, 0, 0, 1]
 WINDOW = {"kernel_shape": [3, 3], "strides": [2, 2]}
 CASES = {
@@ -85,17 +118,31 @@ CASES = {
     "matmul": (lambda m: m.Add(m.MatMul(m.Flatten("x"), m.Transpose(m.normal(5, 288))), m.normal(5)), "fc"),
     "computed shape": (lambda m: batch_norm(m, fc(m, view_by_batch_size(m, "x"), 288), 5), "fc"),
     "channels last": (lambda m: fc(m, m.Flatten(m.Transpose(conv(m), perm=[0, 2, 3, 1])), 294), "conv fc"),
+    "norm after relu": (lambda m: m.Relu(batch_norm(m, m.Relu(conv(m)))), "conv affine"),
+    "scaled input": (lambda m: conv(m, m.Div(m.Sub("x", m.normal(4, 1, 1)), number(3))), "affine conv"),
+    "norm after flatten": (lambda m: fc(m, batch_norm(m, m.Flatten(conv(m)), 294), 294), "conv fc"),
+    "difference": (lambda m: m.Sub(conv(m), conv(m)), "conv conv add"),
+    "pad with -inf": (lambda m: m.MaxPool(m.Pad("x", PADS, number(-np.inf)), **WINDOW), "max_pool"),
+    "squeeze, excite": (lambda m: m.Mul(m.Sigmoid(m.GlobalAveragePool("x")), "x"), "avg_pool multiply"),
+    "split": (swap_halves, "conv shuffle slice slice concat"),
+    "every other row": (lambda m: m.Slice("x", [1], [99], [2], [2]), "slice max_pool"),
+    "gelu": (lambda m: gelu(m, conv(m)), "conv activation"),
+    "gelu by tanh": (lambda m: gelu_tanh(m, conv(m)), "conv activation"),
+    "hard swish": (lambda m: hard_swish(m, conv(m)), "conv activation"),
+    "silu after a scale": (lambda m: silu(m, m.Mul(conv(m), number(2))), "conv activation"),
+    "mish": (lambda m: m.Mul("x", m.Tanh(m.Softplus("x"))), "activation"),
+    "quantised weights": (quantised_weights, "conv"),
     "dropout": (lambda m: m.Identity(m.Dropout(conv(m))), "conv"),
 }
 
 
-def check(model, path, inputs, kinds, to_image=lambda x: x[0]):
+def check(model, path, inputs, kinds, tolerance=1e-4):
     network = load_network(path)
     assert " ".join(layer.kind.value for layer in network.layers[1:]) == kinds
     assert not network.timing_only
     (expected,) = ReferenceEvaluator(model.proto()).run(None, {"x": inputs})
-    computed = float_forward(network, to_image(inputs))
-    np.testing.assert_allclose(computed.ravel(), expected.ravel(), rtol=1e-4, atol=1e-4)
+    computed = float_forward(network, as_image(network, inputs))
+    np.testing.assert_allclose(computed.ravel(), expected.ravel(), rtol=1e-4, atol=tolerance)
     return network
 
 
@@ -110,20 +157,43 @@ def test_operators(tmp_path, case):
 def test_channels_last_input(tmp_path):
     m = Model(1, 9, 8, 4)
     conv(m, m.Transpose("x", perm=[0, 3, 1, 2]))
-    check(m, m.save(tmp_path), m.normal(1, 9, 8, 4), "conv", lambda x: x[0].transpose(2, 0, 1))
+    check(m, m.save(tmp_path), m.normal(1, 9, 8, 4), "conv")
+
+
+@pytest.mark.parametrize(
+    ("dims", "to_map"),
+    [
+        ((36,), lambda m: m.Reshape(m.Mul("x", number(2)), [-1, 4, 3, 3])),
+        ((36,), lambda m: m.Transpose(m.Reshape(m.Neg("x"), [-1, 3, 3, 4]), perm=[0, 3, 1, 2])),
+        ((5, 5, 4), lambda m: m.Transpose(m.Sub("x", m.normal(4)), perm=[0, 3, 1, 2])),
+        ((5, 5, 4), lambda m: m.Transpose(m.Pad(m.Neg("x"), [0, 1, 1, 0] * 2), perm=[0, 3, 1, 2])),
+    ],
+)
+def test_the_input_is_laid_out_as_the_first_convolution_reads_it(tmp_path, dims, to_map):
+    m = Model(1, *dims)
+    conv(m, to_map(m))
+    check(m, m.save(tmp_path), m.normal(1, *dims), "affine conv")
+
+
+def test_quantised_activations_keep_the_relu_that_their_range_implies(tmp_path):
+    m, step = Model(1, 4, 9, 8), number(0.02)
+    m.DequantizeLinear(m.QuantizeLinear(conv(m), step, np.int8(-128)), step, np.int8(-128))
+    network = check(m, m.save(tmp_path), m.normal(1, 4, 9, 8), "conv", tolerance=0.0101)
+    assert network.layers[1].activation == pytest.approx((0, 5.1))
+    assert network.left_out == ("the file's rounding of activations to integers (1 node)",)
 
 
 def test_a_matmul_on_each_token_is_a_convolution(tmp_path):
     m = Model(1, 6, 4)
     tokens = m.Relu(m.Add(m.MatMul("x", m.normal(4, 3)), m.normal(3)))
     fc(m, m.Flatten(tokens), 18)
-    check(m, m.save(tmp_path), m.normal(1, 6, 4), "conv fc", lambda x: x[0].T[:, None])
+    check(m, m.save(tmp_path), m.normal(1, 6, 4), "conv fc")
 
 
 def test_one_dimensional_maps(tmp_path):
     m = Model(1, 2, 12)
     m.MaxPool(m.Conv(m.Pad("x", [0, 0, 1, 0, 0, 2]), m.normal(3, 2, 4), strides=[2]), kernel_shape=[2])
-    check(m, m.save(tmp_path), m.normal(1, 2, 12), "conv max_pool", lambda x: x[0][:, None])
+    check(m, m.save(tmp_path), m.normal(1, 2, 12), "conv max_pool")
 
 
 def test_an_old_operator_set_with_settings_as_attributes(tmp_path):
