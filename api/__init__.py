@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from shiftbnn.platforms.host.driver import Driver, JobStatus
     from shiftbnn.platforms.host.image import JobImage
     from shiftbnn.platforms.results import LayerResult, RunResult
+    from shiftbnn.studies.export.export import export
     from shiftbnn.studies.predict.predict import predict
     from shiftbnn.studies.simulate import simulate
     from shiftbnn.studies.train.train import train
@@ -30,6 +31,7 @@ __all__ = [
     "NetworkBuilder",
     "RunResult",
     "configure",
+    "export",
     "predict",
     "simulate",
     "train",
@@ -49,6 +51,7 @@ _HOMES = {
     "NetworkBuilder": "workloads.builder",
     "RunResult": "platforms.results",
     "configure": "platforms.catalog",
+    "export": "studies.export.export",
     "predict": "studies.predict.predict",
     "simulate": "studies.simulate",
     "train": "studies.train.train",

@@ -5,12 +5,10 @@ import sys
 import time
 
 from shiftbnn import configure
-from shiftbnn.platforms.host.bench import Bench
-from shiftbnn.studies.simulate import feed_first_examples
+from shiftbnn.studies.functional import first_step
 from shiftbnn.workloads.load import load_network
 
-bench = Bench(load_network(sys.argv[1]), configure("shift-bnn"), functional=True, threads=2, replays=True)
-feed_first_examples(bench, None)
+bench = first_step(load_network(sys.argv[1]), configure("shift-bnn"), None, threads=2, replays=True).bench
 seconds = {}
 for number, name in enumerate(("step event by event", "replayed step")):
     start = time.perf_counter()

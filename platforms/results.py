@@ -116,6 +116,7 @@ class RunResult:
     saturations: dict[str, int] | None = None
     data: str | None = None
     isa: str | None = None
+    warnings: tuple[str, ...] = ()  # about the data and the formats of a functional run
     version: str = field(default=VERSION, repr=False)  # the release that made it
     # By name, each unit that the network needs and the paper's SPU lacks, and how it is modelled.
     assumptions: dict[str, str] = field(default_factory=dict, repr=False)
@@ -182,5 +183,6 @@ class RunResult:
             "left_out": list(self.left_out),
             "assumptions": self.assumptions,
             **({name: getattr(self, name) for name in _FUNCTIONAL_FIELDS} if self.digest else {}),
+            **({"warnings": list(self.warnings)} if self.digest else {}),
             "config": self.config,
         }

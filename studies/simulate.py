@@ -1,7 +1,7 @@
 """One training step on one platform."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from shiftbnn.errors import InputError, option
@@ -25,6 +25,10 @@ def simulate(
     settings: Mapping[str, object] | None = None,
     functional: bool = False,
     data: str | os.PathLike[str] | None = None,
+    input_scale: float | None = None,
+    input_mean: float | Sequence[float] | None = None,
+    input_deviation: float | Sequence[float] | None = None,
+    target: str | Sequence[str] | None = None,
     threads: int = 1,
     trace: str | os.PathLike[str] | None = None,
     trace_level: str = "layer",
@@ -34,13 +38,24 @@ def simulate(
 
     `network` and `platform` are built-in names or files, and `settings` go by the keys of `--set`. A
     `functional` run also computes the values, on the first examples of `data` or else on generated ones.
+    It sees them as (x · `input_scale` − `input_mean`) / `input_deviation`, if one of those is given.
     `on_record` receives the records that a `trace` file would. Bad input raises InputError.
     """
-    if data is not None and not functional:
+    if not functional and any(
+        each is not None for each in (data, input_scale, input_mean, input_deviation, target)
+    ):
         raise InputError(f"a timing run reads no data; give {option('functional', True)} too")
     config = configure(platform, with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed))
-    bench = Bench(load_network(network), config, functional=functional, threads=threads)
-    source = feed_first_examples(bench, data) if functional else ""
+    if functional:  # a timing run should not wait for the datasets' modules
+        from shiftbnn.studies.functional import first_step
+        from shiftbnn.workloads.datasets.reading import Scaling
+
+        scaling = Scaling.given(input_scale, input_mean, input_deviation)
+        bench, source, warnings = first_step(
+            load_network(network), config, data, scaling=scaling, target=target, threads=threads
+        )
+    else:
+        bench, source, warnings = Bench(load_network(network), config, threads=threads), "", ()
     with traced(bench, trace, trace_level, on_record):
         bench.step()
     result = bench.result(source)
@@ -50,15 +65,4 @@ def simulate(
         "functional": functional,
         "data": None if data is None else os.fspath(data),
     }
-    return replace(result, config=inputs | result.config)
-
-
-def feed_first_examples(bench: Bench, data: str | os.PathLike[str] | None) -> str:
-    """Returns a description of the data."""
-    from shiftbnn.workloads.datasets.for_network import dataset_for
-
-    image = bench.image
-    dataset = dataset_for(image.network, data, seed=image.config.seed)
-    split = dataset.for_training
-    image.write_examples(bench.memory, *split.batch([index % len(split) for index in range(image.job.batch)]))
-    return dataset.description
+    return replace(result, config=inputs | result.config, warnings=warnings)

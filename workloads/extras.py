@@ -8,6 +8,4 @@ from shiftbnn.errors import InputError
 
 def require_extra(extra: str, module: str, path: str | os.PathLike[str]) -> None:
     if find_spec(module) is None:
-        raise InputError(
-            f'{path}: reading it needs the {extra} extra; install it with pip install ".[{extra}]"'
-        )
+        raise InputError(f'{path}: it needs the {extra} extra; install it with pip install ".[{extra}]"')

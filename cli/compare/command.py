@@ -3,6 +3,8 @@
 import argparse
 
 from shiftbnn.cli import options
+from shiftbnn.cli.data_options import add_data_options, data_options_from
+from shiftbnn.cli.input_size import add_input_size, sized
 from shiftbnn.errors import InputError
 
 
@@ -20,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_functional(parser)
     options.add_settings(parser)
+    add_input_size(parser)
+    add_data_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -37,19 +41,23 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("compare takes its platforms from --platforms, not from --set platform")
     names = MAIN_PLATFORMS if args.platforms is None else args.platforms.split(",")
     configs = [configure(name.strip(), settings) for name in names]
+    network = sized(args.network, args)
     with run_view.layer_progress() as on_record:
         results = [
             simulate(
-                args.network,
+                network,
                 config,
                 functional=args.functional,
                 data=args.data,
                 threads=args.threads,
                 on_record=on_record,
+                **data_options_from(args),
             )
             for config in configs
         ]
     run_view.warn_of_generated_input(args)
+    for message in results[0].warnings:
+        warn(message)
     if unequal := [cost for cost in RANGES if len({result.config[cost] for result in results}) > 1]:
         # A platform file spells out the unit costs of the release that wrote it.
         warn(

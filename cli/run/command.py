@@ -3,6 +3,8 @@
 import argparse
 
 from shiftbnn.cli import options
+from shiftbnn.cli.data_options import add_data_options, data_options_from
+from shiftbnn.cli.input_size import add_input_size, sized
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,18 +13,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_functional(parser)
     options.add_trace(parser)
     options.add_settings(parser)
+    add_input_size(parser)
+    add_data_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from shiftbnn.cli.run import view as run_view
-    from shiftbnn.cli.terminal import print_json, stdout_console
+    from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.studies.simulate import simulate
 
     options.check_trace(args)
     config = options.config_from(args)
     with run_view.layer_progress() as on_record:
         result = simulate(
-            args.network,
+            sized(args.network, args),
             config,
             functional=args.functional,
             data=args.data,
@@ -30,8 +34,11 @@ def run(args: argparse.Namespace) -> None:
             trace=args.trace,
             trace_level=args.trace_level,
             on_record=on_record,
+            **data_options_from(args),
         )
     run_view.warn_of_generated_input(args)
+    for message in result.warnings:
+        warn(message)
     if args.json:
         print_json(result.to_json())
     else:

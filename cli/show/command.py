@@ -7,6 +7,7 @@ from pathlib import Path
 
 from shiftbnn.cli import options
 from shiftbnn.cli.data_options import add_data_options, data_options_from
+from shiftbnn.cli.input_size import add_input_size
 from shiftbnn.errors import InputError, unknown_name
 
 
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="PATH", help="show this dataset as the network would read it")
     parser.add_argument("--toml", action="store_true", help="print it as a file to start your own from")
     options.add_settings(parser)
+    add_input_size(parser)
     add_data_options(parser)
 
 
@@ -35,12 +37,16 @@ def run(args: argparse.Namespace) -> None:
 
         if args.toml:
             raise InputError("--toml prints a network or a platform, and this is a dataset")
-        dataset_view.show(args.data or args.name, load_network(args.name) if args.data else None, args)
+        dataset_view.show(
+            args.data or args.name,
+            load_network(args.name, input_size=args.input_size) if args.data else None,
+            args,
+        )
     elif _is_platform(args.name):
         platform_view.show(configure(args.name, options.settings_from(args)), args)
     else:
         configure(settings=options.settings_from(args))  # they change no layer, but a mistake is still one
-        network_view.show(load_network(args.name), args)
+        network_view.show(load_network(args.name, input_size=args.input_size), args)
 
 
 def _is_dataset(args: argparse.Namespace) -> bool:

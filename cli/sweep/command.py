@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from shiftbnn.cli import options
+from shiftbnn.cli.input_size import add_input_size
 from shiftbnn.errors import InputError
 from shiftbnn.studies.cores import usable_cores
 
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the fronts: .png, .svg or .pdf")
     options.add_platform(parser)
     options.add_settings(parser)
+    add_input_size(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -44,7 +46,9 @@ def run(args: argparse.Namespace) -> int:
     if args.plot is not None:
         plot.check_plot_path(args.plot)
     check_distinct({"--out": args.out, "--plot": args.plot})
-    sweep = plan_sweep(args.networks, _lists_from(args.vary), options.settings_from(args), args.platform)
+    sweep = plan_sweep(
+        args.networks, _lists_from(args.vary), options.settings_from(args), args.platform, args.input_size
+    )
     for warning in sweep.warnings:
         warn(warning)
     jobs = usable_cores() if args.jobs is None else args.jobs

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from shiftbnn.cli import options
+from shiftbnn.cli.input_size import add_input_size
 from shiftbnn.errors import InputError, printable
 
 
@@ -20,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         subparser.set_defaults(action=action)
     image = actions.choices["image"]
     options.add_network(image)
+    add_input_size(image)
     image.add_argument("file", metavar="FILE", help="a new file, or an earlier image to replace")
     image.add_argument("--base", metavar="ADDRESS", default="0", help="where the host loads it (default 0)")
     image.add_argument("--data", metavar="DIR", help="a dataset (default: generated input)")
@@ -42,7 +44,7 @@ def _print_python(_: argparse.Namespace) -> None:
 
 
 def _write_image(args: argparse.Namespace) -> None:
-    from shiftbnn.cli.terminal import print_json
+    from shiftbnn.cli.terminal import print_json, warn
     from shiftbnn.studies.job_file import write_job_file
     from shiftbnn.workloads.load import load_network
 
@@ -50,8 +52,10 @@ def _write_image(args: argparse.Namespace) -> None:
         base = int(args.base, 0)
     except ValueError:
         raise InputError(f"--base is {args.base!r}; it must be an address such as 0x80000000") from None
-    network, config = load_network(args.network), options.config_from(args)
-    image, data = write_job_file(Path(args.file), network, config, base, args.data)
+    network, config = load_network(args.network, input_size=args.input_size), options.config_from(args)
+    image, (_, data, warnings) = write_job_file(Path(args.file), network, config, base, args.data)
+    for message in warnings:
+        warn(message)
     if args.json:
         sizes = {"file_bytes": image.data_bytes, "memory_bytes": image.size_bytes}
         print_json({"format": 1, "base": base, **sizes, "data": data})

@@ -7,18 +7,21 @@ from pathlib import Path
 
 from shiftbnn.cli import options
 from shiftbnn.cli.data_options import DATA_HELP, add_data_options, data_options_from
+from shiftbnn.cli.input_size import add_input_size, sized
 from shiftbnn.errors import printable
 
 _DIVERGED = 1
 _PASSED_ON = (
     *("data", "epochs", "steps", "validation", "eval_every", "eval_examples", "checkpoint", "resume"),
-    *("overwrite", "save_every", "log", "log_every", "plot", "trace", "trace_level", "threads"),
+    *("overwrite", "save_every", "log", "log_every", "plot", "trace", "trace_level", "threads", "weights"),
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("network", metavar="NETWORK", nargs="?", help=options.NETWORK_HELP)
     parser.add_argument("--data", metavar="PATH", help=f"{DATA_HELP} (default: a small generated set)")
+    parser.add_argument("--weights", metavar="FILE", help="start from μ and σ in a .npz or .safetensors file")
+    add_input_size(parser)
     options.add_platform(parser)
     parser.set_defaults(platform=None)  # a resumed run stays on its own
     parser.add_argument("--epochs", metavar="N", type=int, help="the whole run's length (default 1)")
@@ -56,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with train_view.ProgressView() as view:
             result = train(
-                args.network,
+                args.network and sized(args.network, args),
                 args.platform,
                 settings=options.settings_from(args),
                 rescue_folder=Path(),

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from shiftbnn.components.terms import round_up
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.native.ops import Arithmetic
 from shiftbnn.platforms.catalog import PlatformLike, configure
-from shiftbnn.workloads.graph import Kind, Layer, Network
+from shiftbnn.workloads.graph import InitialMean, Kind, Layer, Network
 from shiftbnn.workloads.load import load_network
 
 Bytes = NDArray[np.uint8]
@@ -67,15 +68,11 @@ class JobImage:
     def initialise(self, memory: Bytes) -> None:
         """Seeds the LFSRs, sets μ and σ to where training starts, and writes the frozen constants."""
         self.seed_generators(memory, self.config.seed)
-        numerics = self.config.numerics
-        mu, *sigma = self.parameters(memory)
-        for plane in sigma:
-            plane[:] = self._quantised(np.array([numerics.initial_sigma]), numerics.sigma_fraction)
         # numpy promises the raw output of its bit generators, and not that of its distributions.
         bits = np.random.PCG64(self.config.seed)
         for index, layer in enumerate(self.network.layers):
             if layer.has_weights:
-                self._initialise_means(self._rows(mu, index), layer, bits)
+                self._initialise_weights(self.parameters(memory), index, bits)
             elif layer.has_constants:
                 constants = np.frombuffer(file_of(layer.kind).constants(layer, self.arithmetic()), np.uint8)
                 first = self.layout.constants[index]
@@ -100,26 +97,45 @@ class JobImage:
             states = seed_states(seed, self.job.lanes, generators).astype("<u8")
             self.region(memory, self.regions.lfsr_states)[:] = states.reshape(-1).view(np.uint8)
 
-    def _initialise_means(self, rows: NDArray[Any], layer: Layer, bits: np.random.PCG64) -> None:
-        """From the network's file, or else uniform in ±gain·√(6 / fan-in) with biases of 0."""
-        fan_in, fraction = self.network.fan_in(layer), self.config.numerics.weight_fraction
-        given, gain = self.network.initial_means.get(layer.name), self.config.numerics.initial_gain or 1.0
-        rows[:, fan_in:] = 0
-        if given and given.bias is not None:
-            rows[:, fan_in] = self._quantised(given.bias, fraction)
-        step = max(1, _CHUNK_WEIGHTS // fan_in)
-        for first in range(0, len(rows), step):
-            chunk = rows[first : first + step, :fan_in]
-            if given:
-                values = given.weights[first : first + step]
-                if layer.kind is Kind.FC:
-                    values = values.reshape(-1, *self.network.input_shape(layer)).transpose(0, 2, 3, 1)
+    def _initialise_weights(self, planes: NDArray[Any], index: int, bits: np.random.PCG64) -> None:
+        """From the network's file, where it has values."""
+        layer, numerics = self.network.layers[index], self.config.numerics
+        mu, *sigma = (self._rows(plane, index) for plane in planes)
+        if means := self.network.initial_means.get(layer.name):
+            self._fill_with_given(mu, layer, means, numerics.weight_fraction)
+        else:
+            self._fill_at_random(mu, layer, bits)
+        for rows in sigma:
+            if sigmas := self.network.initial_sigmas.get(layer.name):
+                self._fill_with_given(rows, layer, sigmas, numerics.sigma_fraction)
+                if self.job.trains:  # the updater counts on the floor
+                    np.maximum(rows, self._sigma_word(numerics.sigma_floor), out=rows)
             else:
-                uniform = (
-                    bits.random_raw(-(-chunk.size // 4)).astype("<u8", copy=False).view("<i2")[: chunk.size]
-                )
-                values = uniform * np.float32(gain * math.sqrt(6 / fan_in) / 2**15)
-            chunk[:] = self._quantised(values, fraction).reshape(chunk.shape)
+                rows[:] = self._sigma_word(numerics.initial_sigma)
+
+    def _sigma_word(self, sigma: float | None) -> NDArray[Any]:
+        return self._quantised(np.array([sigma]), self.config.numerics.sigma_fraction).astype(self._word)
+
+    def _fill_with_given(
+        self, rows: NDArray[Any], layer: Layer, given: InitialMean, fraction: int | None
+    ) -> None:
+        fan_in = self.network.fan_in(layer)
+        rows[:, fan_in:] = 0 if given.bias is None else self._quantised(given.bias, fraction)[:, None]
+        for part in _chunks(len(rows), fan_in):
+            values = given.weights[part]
+            if layer.kind is Kind.FC:
+                values = values.reshape(-1, *self.network.input_shape(layer)).transpose(0, 2, 3, 1)
+            rows[part, :fan_in] = self._quantised(values, fraction).reshape(-1, fan_in)
+
+    def _fill_at_random(self, rows: NDArray[Any], layer: Layer, bits: np.random.PCG64) -> None:
+        """Uniform in ±gain·√(6 / fan-in), with biases of 0."""
+        fan_in, numerics = self.network.fan_in(layer), self.config.numerics
+        unit = np.float32((numerics.initial_gain or 1.0) * math.sqrt(6 / fan_in) / 2**15)
+        rows[:, fan_in:] = 0
+        for part in _chunks(len(rows), fan_in):
+            chunk = rows[part, :fan_in]
+            uniform = bits.random_raw(-(-chunk.size // 4)).astype("<u8", copy=False).view("<i2")[: chunk.size]
+            chunk[:] = self._quantised(uniform * unit, numerics.weight_fraction).reshape(chunk.shape)
 
     def write_examples(self, memory: Bytes, images: ArrayLike, labels: ArrayLike) -> None:
         """`images` is [batch, height, width, channels], in real numbers. A Gaussian loss takes targets."""
@@ -229,3 +245,8 @@ class JobImage:
         words: NDArray[Any] = np.floor(values * self._scale(fraction) + 0.5)
         np.minimum(np.maximum(words, -limit, out=words), limit, out=words)
         return words
+
+
+def _chunks(rows: int, row_length: int) -> Iterator[slice]:
+    step = max(1, _CHUNK_WEIGHTS // row_length)
+    return (slice(first, first + step) for first in range(0, rows, step))

@@ -1,114 +1,23 @@
-"""Classes with their uncertainty, from a checkpoint."""
+"""Classes with their uncertainty, from a checkpoint or an ONNX file."""
 
-import csv
-import io
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shiftbnn.errors import InputError, spreadsheet_text
-from shiftbnn.platforms.results import JSON_FORMAT
-from shiftbnn.studies.output_files import PathLike, replacing
+from shiftbnn.errors import InputError, counted, option
+from shiftbnn.platforms.catalog import PlatformLike, with_keywords
+from shiftbnn.studies.formats import fit_formats, formats_of
+from shiftbnn.studies.output_files import PathLike
+from shiftbnn.studies.predict.model import Model, open_model
 from shiftbnn.studies.predict.predictor import Predictor
-from shiftbnn.studies.predict.uncertainty import Predictions, auroc
-from shiftbnn.studies.train.checkpoint import Checkpoint, read_checkpoint
+from shiftbnn.studies.predict.result import PredictedSet, PredictResult
 from shiftbnn.studies.train.data import at_most
-from shiftbnn.version import VERSION
 from shiftbnn.workloads.datasets.for_network import dataset_for
+from shiftbnn.workloads.datasets.reading import Numbers, Reading, Scaling
 from shiftbnn.workloads.datasets.splits import NO_LABEL, Dataset, LabelOutOfRange, Split
-
-_COLUMNS = ("set", "example", "label", "class", "class_name", "confidence", "entropy", "mutual_information")
-
-
-@dataclass(frozen=True)
-class PredictedSet:
-    source: str
-    split: Split
-    predictions: Predictions
-
-    def summary(self) -> dict[str, Any]:
-        predictions = self.predictions
-        return {
-            "data": self.source,
-            "examples": len(predictions),
-            "mean_confidence": float(predictions.confidence.mean()),
-            "mean_entropy": float(predictions.entropy.mean()),
-            "mean_mutual_information": float(predictions.mutual_information.mean()),
-        }
-
-    def entries(self, class_names: tuple[str, ...]) -> Iterator[dict[str, Any]]:
-        each = self.predictions
-        arrays = (each.labels, each.classes, each.confidence, each.entropy, each.mutual_information)
-        for index, (label, chosen, *scores) in enumerate(zip(*(a.tolist() for a in arrays), strict=True)):
-            name = class_names[chosen] if chosen < len(class_names) else None
-            values = (self.split.name_of(index), None if label == NO_LABEL else label, chosen, name, *scores)
-            yield dict(zip(_COLUMNS[1:], values, strict=True))
-
-
-@dataclass(frozen=True)
-class PredictResult:
-    network: str
-    steps: int  # of training
-    samples: int
-    seed: int
-    digest: str
-    class_names: tuple[str, ...]
-    data: PredictedSet
-    ood: PredictedSet | None
-    warnings: tuple[str, ...]
-
-    @property
-    def predictions(self) -> Predictions:
-        return self.data.predictions
-
-    @property
-    def auroc(self) -> dict[str, float] | None:
-        """How well each score tells the out-of-distribution set from the other. 0.5 is chance."""
-        if self.ood is None:
-            return None
-        familiar, foreign = self.predictions, self.ood.predictions
-        return {
-            "entropy": auroc(familiar.entropy, foreign.entropy),
-            "mutual_information": auroc(familiar.mutual_information, foreign.mutual_information),
-            "confidence": auroc(-familiar.confidence, -foreign.confidence),
-        }
-
-    def to_json(self) -> dict[str, Any]:
-        ood = self.ood and {
-            **self.ood.summary(),
-            "auroc": self.auroc,
-            "predictions": list(self.ood.entries(self.class_names)),
-        }
-        return {
-            "format": JSON_FORMAT,
-            "version": VERSION,
-            **{key: getattr(self, key) for key in ("network", "steps", "samples", "seed", "digest")},
-            **{key: getattr(self.predictions, key) for key in ("accuracy", "nll", "calibration_error")},
-            **self.data.summary(),
-            "warnings": list(self.warnings),
-            "ood": ood,
-            "predictions": list(self.data.entries(self.class_names)),
-        }
-
-    def write_csv(self, path: PathLike) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(_COLUMNS)
-        for role, each in (("data", self.data), ("ood", self.ood)):
-            for entry in each.entries(self.class_names) if each else ():
-                writer.writerow([role, *map(_cell, entry.values())])
-        with replacing(Path(path)) as file:
-            file.write(text.getvalue().encode())
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return spreadsheet_text(value) if isinstance(value, str) else value
 
 
 def predict(
@@ -120,44 +29,72 @@ def predict(
     seed: int | None = None,
     examples: int | None = None,
     ignore_labels: bool = False,
+    probabilities: bool = False,
+    platform: PlatformLike | None = None,
+    bits: int | None = None,
+    settings: Mapping[str, object] | None = None,
+    input_size: str | Sequence[int] | None = None,
+    input_scale: float | None = None,
+    input_mean: Numbers | None = None,
+    input_deviation: Numbers | None = None,
+    target: str | Sequence[str] | None = None,
     threads: int = 1,
     on_progress: Callable[[str, int, int], None] | None = None,
 ) -> PredictResult:
     """Predicts the test split of `data`, or its only split, and likewise of an out-of-distribution set.
 
-    The data, `samples` and `seed` are by default the training run's. `examples` limits each set to a random
-    part. `on_progress` hears a set's name and how many of how many examples are done.
+    `checkpoint` may also be an .onnx file. With a checkpoint, whatever is not given is the training run's.
+    `examples` limits each set to a random part. `probabilities` adds each class's to the JSON and the CSV.
+    `on_progress` hears a set's name and how many of how many examples are done.
     """
     if examples is not None and examples < 1:
-        raise InputError(f"--examples is {examples}; it must be 1 or more")
-    saved = read_checkpoint(checkpoint)
-    changes = {key: value for key, value in (("samples", samples), ("seed", seed)) if value is not None}
-    config = saved.config.with_settings(changes).for_network(saved.network)
-    warnings = ["one sample cannot disagree with itself, so mutual information is 0; try --samples 16"]
-    if config.samples > 1 or config.epsilon_policy == "none":
-        warnings.clear()
-    sets = [_open(saved, saved.plan.data if data is None else data, ignore_labels, warnings)]
+        raise InputError(f"{option('examples')} is {examples}; it must be 1 or more")
+    scaling = Scaling.given(input_scale, input_mean, input_deviation)
+    model = open_model(
+        checkpoint, platform, with_keywords(settings, samples=samples, seed=seed, bits=bits), input_size
+    )
+    if data is None and model.saved is None:
+        raise InputError(
+            f"{model.path}: an ONNX file comes without examples; name some with {option('data', 'PATH')}"
+        )
+    data = model.saved.plan.data if data is None and model.saved else data
+    warnings = list(model.warnings)
+    sets = [_open(model, data, model.reading(data, scaling, target), ignore_labels, warnings)]
     if ood is not None:
-        sets.append(_open(saved, ood, True, warnings))
+        sets.append(_open(model, ood, model.reading(ood, scaling, target), True, warnings))
 
-    predictor, predicted = Predictor(saved.network, config, threads), []
-    predictor.load(saved.parameters)
+    config = model.config
+    if model.parameters is None:
+        config, notes = fit_formats(model.network, config, sets[0][1], trains=False, threads=threads)
+        warnings += notes
+    predictor, predicted = Predictor(model.network, config, threads), []
+    predictor.load(model.parameters)
     for source, whole in sets:
-        split = at_most(whole, examples)
+        split, predictor.clipped_activations = at_most(whole, examples), 0
         predictions = predictor.predict(split, partial(_tell, on_progress, source, len(split)))
         if not predictions.is_finite:
-            raise InputError(f"{saved.path}: its outputs on {source} are not finite; the training diverged")
+            cause = "the training diverged" if model.saved else "they overflow float32"
+            raise InputError(f"{model.path}: its outputs on {source} are not finite; {cause}")
+        # At 8 bits some clipping is chosen, and a checkpoint was trained with whatever its formats clip.
+        if model.parameters is None and config.bits == 16 and (clipped := predictor.clipped_activations):
+            warnings.append(
+                f"format.activation={formats_of(config)['activation']} clipped {counted(clipped, 'value')} "
+                f"on {source}; a lower one has more room, and so has {option('bits', 32)}"
+            )
         predicted.append(PredictedSet(source, split, predictions))
     return PredictResult(
-        saved.network.name,
-        saved.progress.step,
-        config.samples,
-        config.seed,
-        saved.digest,
-        saved.plan.class_names,
-        predicted[0],
-        predicted[1] if ood is not None else None,
-        tuple(warnings),
+        network=model.network.name,
+        steps=model.saved.progress.step if model.saved else 0,
+        samples=config.samples,
+        seed=config.seed,
+        digest=predictor.digest,
+        class_names=model.class_names,
+        data=predicted[0],
+        ood=predicted[1] if ood is not None else None,
+        warnings=tuple(warnings),
+        bits=config.bits,
+        formats={} if config.bits == 32 else formats_of(config),
+        lists_probabilities=probabilities,
     )
 
 
@@ -167,15 +104,18 @@ def _tell(listener: Callable[[str, int, int], None] | None, source: str, total: 
 
 
 def _open(
-    saved: Checkpoint, path: PathLike | None, unlabelled: bool, warnings: list[str]
+    model: Model, path: PathLike | None, reading: Reading, unlabelled: bool, warnings: list[str]
 ) -> tuple[str, Split]:
-    opened = partial(dataset_for, saved.network, path, saved.reading_for(path), seed=saved.config.seed)
+    network = model.saved.network if model.saved else model.network
+    opened = partial(dataset_for, network, path, reading, seed=(model.saved or model).config.seed)
     if path is None:
-        warnings.append("no --data, so these are the generated examples that the network was tested on")
+        warnings.append(
+            f"no {option('data')}, so these are the generated examples that the network was tested on"
+        )
     try:
         dataset = opened(any_labels=unlabelled)
     except LabelOutOfRange as error:
-        raise InputError(f"{error}; --ignore-labels predicts without them") from None
+        raise InputError(f"{error}; {option('ignore_labels', True)} predicts without them") from None
     except InputError as error:
         dataset = opened(any_labels=True)  # unless more is wrong than labels
         if not dataset.for_prediction.is_labelled:
@@ -183,13 +123,13 @@ def _open(
             unlabelled = True
     warnings += dataset.warnings
     split = dataset.for_prediction
-    labels = np.full_like(split.labels, NO_LABEL) if unlabelled else _trained_labels(saved, dataset, warnings)
+    labels = np.full_like(split.labels, NO_LABEL) if unlabelled else _trained_labels(model, dataset, warnings)
     return dataset.source, replace(split, labels=labels)
 
 
-def _trained_labels(saved: Checkpoint, dataset: Dataset, warnings: list[str]) -> Any:
+def _trained_labels(model: Model, dataset: Dataset, warnings: list[str]) -> Any:
     """Class folders go by name, since a set that lacks some would number the others differently."""
-    labels, trained = dataset.for_prediction.labels, saved.plan.class_names
+    labels, trained = dataset.for_prediction.labels, model.class_names
     if not (trained and dataset.class_names and dataset.for_prediction.is_labelled):
         return labels
     numbers = {name: number for number, name in enumerate(trained)}

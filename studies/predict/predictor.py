@@ -1,9 +1,11 @@
 """Runs trained parameters forward on a platform of its own, so that a training run never notices."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.host.bench import Bench
@@ -33,24 +35,40 @@ class Predictor:
         )
         values = network.layers[0].shape.size + config.samples * self._bench.image.job.classes
         self._chunk = batch * max(1, min(_CHUNK_MACS // job_macs, _CHUNK_VALUES // values) // batch)
+        self.clipped_activations = 0  # and inputs, so far
 
-    def load(self, parameters: Bytes) -> None:
-        """Also reseeds the LFSRs: the same parameters and examples always give the same predictions."""
+    @property
+    def digest(self) -> str:
+        return self._bench.image.digest(self._bench.memory)
+
+    def load(self, parameters: Bytes | None) -> None:
+        """None keeps the network's initial μ and σ.
+
+        This also reseeds the LFSRs: the same parameters and examples always give the same predictions.
+        """
         image, memory = self._bench.image, self._bench.memory
-        image.region(memory, image.regions.parameters)[:] = parameters
+        if parameters is not None:
+            image.region(memory, image.regions.parameters)[:] = parameters
         image.seed_generators(memory, image.config.seed ^ _OWN_STREAM)
 
     def predict(self, split: Split, on_examples: Callable[[int], None] = lambda done: None) -> Predictions:
         """`on_examples` hears how many are done, and may raise to give up."""
-        parts = []
+        return Predictions.joined([Predictions.of(*chunk) for chunk in self.reports(split, on_examples)])
+
+    def reports(
+        self, split: Split, on_examples: Callable[[int], None] = lambda done: None
+    ) -> Iterator[tuple[NDArray[np.float32], NDArray[Any]]]:
+        """Chunk by chunk, what `JobImage.reports` holds for each example, and the examples' labels."""
         for first in range(0, len(split), self._chunk):
             on_examples(first)
-            parts.append(self._predict_chunk(split, range(first, min(first + self._chunk, len(split)))))
-        return Predictions.joined(parts)
+            images, labels = split.batch(range(first, min(first + self._chunk, len(split))))
+            yield self._run(images, labels), labels
 
-    def _predict_chunk(self, split: Split, indices: range) -> Predictions:
+    def _run(self, images: NDArray[np.float32], labels: NDArray[Any]) -> NDArray[np.float32]:
         bench, image = self._bench, self._bench.image
-        images, labels = split.batch(indices)
+        if (bits := image.job.bits) != 32:
+            limit = 2.0 ** (bits - 1 - (image.config.numerics.activation_fraction or 0))
+            self.clipped_activations += int(np.count_nonzero(np.abs(images) > limit))
         batch, spare = image.job.batch, -len(labels) % image.job.batch
         words = np.pad(image.input_words(images).reshape(len(labels), -1), ((0, spare), (0, 0)))
         padded_labels = np.pad(labels, (0, spare), constant_values=NO_LABEL)
@@ -59,5 +77,6 @@ class Predictor:
             image.inputs(bench.memory)[:] = words[first : first + batch].reshape(-1)
             image.labels(bench.memory)[:] = padded_labels[first : first + batch]
             bench.step()
+            self.clipped_activations += bench.saturations.activations
             reports.append(image.reports(bench.memory).copy())
-        return Predictions.of(np.concatenate(reports)[: len(labels)], labels)
+        return np.concatenate(reports)[: len(labels)]

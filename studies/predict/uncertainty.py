@@ -24,6 +24,7 @@ class Predictions:
     entropy: Floats  # of the prediction: all uncertainty
     mutual_information: Floats  # the part of it that comes from the samples' disagreement
     surprise: Floats  # −ln of the label's probability
+    probabilities: Floats  # [example][class]
 
     @classmethod
     def of(cls, reports: NDArray[np.float32], labels: NDArray[np.int32]) -> "Predictions":
@@ -35,7 +36,9 @@ class Predictions:
         # From the losses, which stay finite where a probability has underflowed to 0.
         with np.errstate(invalid="ignore"):
             surprise = np.log(losses.shape[1]) - np.logaddexp.reduce(-losses, axis=1)
-        return cls(labels, mean.argmax(axis=1), mean.max(axis=1), entropy, information, surprise.clip(0))
+        return cls(
+            labels, mean.argmax(axis=1), mean.max(axis=1), entropy, information, surprise.clip(0), mean
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Predictions"]) -> "Predictions":

@@ -57,7 +57,11 @@ class Sweep:
 
 
 def plan_sweep(
-    networks: Sequence[str], vary: Mapping[str, Sequence[str]], fixed: Mapping[str, object], platform: str
+    networks: Sequence[str],
+    vary: Mapping[str, Sequence[str]],
+    fixed: Mapping[str, object],
+    platform: str,
+    input_size: str | None = None,
 ) -> Sweep:
     """Raises InputError for an unknown key or name, and for a value of the wrong kind.
 
@@ -79,7 +83,10 @@ def plan_sweep(
     platforms = vary.get("platform", [str(fixed.get("platform", platform))])
     bases = _told_apart("platform", platforms, [configure(name) for name in platforms])
     # Timing does not depend on the weights' values, so they need not travel to the workers.
-    loaded = [replace(load_network(name), initial_means={}) for name in networks]
+    loaded = [
+        replace(load_network(name, input_size=input_size), initial_means={}, initial_sigmas={})
+        for name in networks
+    ]
 
     points = {}
     for network in _told_apart("network", networks, loaded):

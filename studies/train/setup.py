@@ -11,6 +11,8 @@ from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.catalog import PlatformLike, configure
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.config.numerics import MOST_STEPS
+from shiftbnn.studies.export.arrays import with_weights
+from shiftbnn.studies.formats import fit_formats
 from shiftbnn.studies.output_files import PathLike
 from shiftbnn.studies.train.checkpoint import Checkpoint, is_run_setting
 from shiftbnn.studies.train.data import at_most, validation_count
@@ -36,6 +38,7 @@ class Request:
     network: PathLike | Network | None = None
     platform: PlatformLike | None = None
     settings: Mapping[str, object] = field(default_factory=dict)
+    weights: PathLike | None = None  # where a new run starts
     data: PathLike | None = None
     epochs: int | None = None
     steps: int | None = None
@@ -75,14 +78,17 @@ class Setup:
 def new_run(request: Request) -> Setup:
     if request.network is None:
         raise InputError(f"name a network to train, or go on from a checkpoint with {option('resume', True)}")
-    network = load_network(request.network)
-    config = configure(request.platform or "shift-bnn", request.settings).for_network(network)
+    network, scaling = load_network(request.network), None
+    if request.weights is not None:
+        network, scaling = with_weights(network, request.weights)
+    asked = configure(request.platform or "shift-bnn", request.settings)
+    config = asked.for_network(network)
     if network.timing_only or not network.is_classifier:
         reason = network.timing_only or "it does not end in a vector of class scores"
         raise InputError(f"{network.name} can be timed but not trained: {reason}")
     if network.layers[-1].shape.size == 1:
         raise InputError(f"{network.name} has one output, and a classifier needs one for each class")
-    reading = reading_for(network, request.scaling, request.target)
+    reading = reading_for(network, request.scaling or scaling, request.target)
     dataset = dataset_for(network, request.data, reading, seed=config.seed)
     check_classes(dataset)
     held_out = validation_count(request.validation or 0, len(dataset.train))
@@ -102,7 +108,8 @@ def new_run(request: Request) -> Setup:
         eval_examples,
         examples.dataset.reading,
     )
-    return _setup(network, config, plan, examples, [])
+    config, notes = fit_formats(network, asked, examples.train)
+    return _setup(network, config, plan, examples, notes)
 
 
 def resumed_run(request: Request, saved: Checkpoint) -> Setup:

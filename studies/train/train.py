@@ -35,6 +35,7 @@ def train(
     bits: int | None = None,
     seed: int | None = None,
     settings: Mapping[str, object] | None = None,
+    weights: PathLike | None = None,
     data: PathLike | None = None,
     target: str | Sequence[str] | None = None,
     input_scale: float | None = None,
@@ -69,6 +70,7 @@ def train(
         network=network,
         platform=platform,
         settings=with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed),
+        weights=weights,
         data=data,
         epochs=epochs,
         steps=steps,
@@ -84,6 +86,7 @@ def train(
     written = {"checkpoint": checkpoint, "log": log, "plot": plot, "trace": trace}
     outputs = {option(name): path for name, path in written.items()}
     inputs = {option("network", flag="NETWORK"): network, option("platform"): platform, option("data"): data}
+    inputs[option("weights")] = weights
     for name, source in inputs.items():
         is_file = isinstance(source, str | os.PathLike) and os.path.lexists(source)
         check_distinct(outputs | ({name: str(source)} if is_file else {}))

@@ -45,6 +45,6 @@ def test_initial_means_that_do_not_fit_the_format_are_named():
     net = NetworkBuilder("large")
     net.fc(net.input(2), 2, name="fc")
     network = net.build(initial_means={"fc": InitialMean(np.array([[0.5, 3], [-2.5, 1]], np.float32))})
-    (note,) = simulate(network, functional=True).left_out
+    (note,) = simulate(network, functional=True, settings={"format.weight": 14}).left_out
     assert "2 initial μ over ±2" in note
-    assert simulate(network, functional=True, settings={"format.weight": 12}).left_out == ()
+    assert simulate(network, functional=True).left_out == ()

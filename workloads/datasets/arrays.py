@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftbnn.errors import InputError
-from shiftbnn.workloads.datasets.reading import Values
+from shiftbnn.workloads.datasets.reading import Reading, Values
 from shiftbnn.workloads.datasets.splits import Demand, Labels, Split
 from shiftbnn.workloads.graph import Shape
 
@@ -35,7 +35,7 @@ def array_split(
     if not len(examples):
         raise InputError(f"{origin}: it holds no examples")
     shape = demand.shape or _own_shape(examples.shape[1:])
-    fitted = _channels_last(examples, shape, demand.reading.channels_first)
+    fitted = _channels_last(examples, shape, demand.reading)
     if fitted is None:
         raise InputError(
             f"{origin}: its examples are {'×'.join(map(str, examples.shape[1:] or (1,)))}, "
@@ -74,11 +74,18 @@ def _own_shape(stored: tuple[int, ...]) -> Shape:
     return Shape(math.prod(stored))
 
 
-def _channels_last(examples: NDArray[Any], shape: Shape, prefer_first: bool | None) -> NDArray[Any] | None:
+def _channels_last(examples: NDArray[Any], shape: Shape, reading: Reading) -> NDArray[Any] | None:
     """A view of examples that are stored channels last, channels first or flat. Sides of 1 may be absent."""
     stored, last = examples.shape[1:], (shape.height, shape.width, shape.channels)
     if math.prod(stored) != shape.size:
         return None
+    prefer_first = reading.channels_first
+    if reading.example_dims and _long_sides(stored) == _long_sides(reading.example_dims):
+        return (
+            examples.reshape(-1, *shape).transpose(0, 2, 3, 1)
+            if prefer_first
+            else examples.reshape(-1, *last)
+        )
     if shape.size == shape.channels:
         # A flat input takes an image channel by channel, as an FC layer does.
         is_colour_last = len(stored) == 3 and stored[2] == 3 and not (prefer_first and stored[0] == 3)

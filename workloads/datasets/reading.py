@@ -111,6 +111,7 @@ class Reading(Struct, frozen=True, omit_defaults=True):
     scaling: Scaling | Rule = Rule.AUTOMATIC
     regression: bool = False  # labels are real targets
     channels_first: bool | None = None  # for arrays that fit the input either way
+    example_dims: tuple[int, ...] = ()  # of a model file's input; such arrays are in just that order
     targets: tuple[str, ...] = ()  # columns of a table, by heading or by number from 1
     headings: tuple[str, ...] = ()  # of the training table; each is empty if it had no header
     features: tuple[int, ...] = ()  # its columns that are inputs, from 0

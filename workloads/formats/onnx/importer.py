@@ -65,6 +65,7 @@ class _Importer:
 
     def __init__(self, model: onnx.ModelProto, path: Path) -> None:
         self.graph, self.path = model.graph, path
+        self.takes_raw_values = any(entry.key == inputs.TAKES_RAW_VALUES for entry in model.metadata_props)
         self.opset = next((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), 1)
         self.output = self.graph.output[0].name
         self.nodes = _leading_to(self.output, self.graph.node)
@@ -95,9 +96,9 @@ class _Importer:
         left_out = [f"output {other.name!r}" for other in self.graph.output[1:]]
         if draft.batch > 1:
             left_out.append(f"the batch size of {draft.batch} (set it with {option('batch')})")
-        is_integer = self.inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES
+        is_raw = self.takes_raw_values or self.inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES
         network = finish(self.path.stem, draft, output, left_out)
-        return replace(network, source_input=SourceInput(dims[0][1:], order.channels_last, is_integer))
+        return replace(network, source_input=SourceInput(dims[0][1:], order.channels_last, is_raw))
 
     def _check_operators(self) -> None:
         """Names all that are unsupported at once, so that nobody finds them one export at a time."""

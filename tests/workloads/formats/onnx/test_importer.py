@@ -51,7 +51,7 @@ def test_what_is_left_out_is_named(tmp_path):
     m.Identity(m.Softmax(m.Reshape(m.GlobalMaxPool(x), [8, -1])))
     assert load_network(m.save(tmp_path)).left_out == (
         "dropout (1 node)",
-        "batch norm, folded into the initial μ (1 node)",
+        "batch norm, folded into the initial μ (2 nodes)",
         "LRN (1 node)",
         "the batch size of 8 (set it with batch)",
         "the final softmax (the loss includes it)",
@@ -103,7 +103,7 @@ STAND_INS = {
 
 @pytest.mark.parametrize("what", STAND_INS)
 def test_a_stand_in_is_timed_and_named_and_never_computed(tmp_path, m, what):
-    STAND_INS[what](m)
+    m.Conv(STAND_INS[what](m), m.normal(2, 1 if what.startswith("Reduce") else 4, 1, 1))
     path = m.save(tmp_path)
     assert any(what in note for note in simulate(path, samples=1).left_out)
     with pytest.raises(InputError, match=f"timed but not computed: .*{what}"):

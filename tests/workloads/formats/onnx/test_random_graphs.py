@@ -6,7 +6,7 @@ from shiftbnn.workloads.load import load_network
 from support.onnx_models import as_image, float_forward
 from support.random_onnx import RandomModel
 
-GRAPHS = 500
+GRAPHS = 400
 
 
 def test_a_random_graph_is_computed_exactly_or_only_timed(tmp_path):

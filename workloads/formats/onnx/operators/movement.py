@@ -1,7 +1,7 @@
 """Operators that cut, join, pad or resize feature maps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import accumulate, pairwise
 
@@ -86,7 +86,8 @@ def _taken(draft: Draft, node: Node, x: Feature, axis: int, places: range) -> Fe
         is_rows = order.index(axis) == 2 and len(dims) == 4
         step = x.step
         if start or stop + stride <= x.dims[axis]:
-            cut = partial(NetworkBuilder.slice, **{"rows" if is_rows else "columns": (start, stop)})
+            rows, columns = ((start, stop), None) if is_rows else (None, (start, stop))
+            cut = partial(NetworkBuilder.slice, rows=rows, columns=columns)
             step = draft.add(node.layer_name, cut, step, keeps_sign=True)
         if stride > 1:  # a pool over one value skips the others
             window = Window(Axis(1, stride), Axis()) if is_rows else Window(Axis(), Axis(1, stride))
@@ -174,7 +175,7 @@ def _with(dims: Sequence[int], axis: int, size: int) -> tuple[int, ...]:
     return (*dims[:axis], size, *dims[axis + 1 :])
 
 
-OPERATORS = {
+OPERATORS: dict[str, Callable[[Draft, Node], Feature | list[Feature]]] = {
     "Concat": concat,
     "Split": split,
     "Slice": slice_,

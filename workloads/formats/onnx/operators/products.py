@@ -37,22 +37,22 @@ def conv_transpose(draft: Draft, node: Node) -> Feature:
     x, kernel, groups = draft.as_map(node.feature()), _weights(node), node.attributes.get("group", 1)
     _check_kernel(kernel, x, kernel.dims[0])
     window = Window.of(node, x.dims[2:], kernel.dims[2:])
-    extra = [0, 0, *node.attributes.get("output_padding", ())][-2:]
-    sides = node.attributes.get("output_shape")
-    if sides is None and node.attributes.get("auto_pad", b"").startswith(b"SAME"):
-        sides = [size * axis.stride for size, axis in zip(x.shape[1:], window, strict=True)]
-    cuts = [axis.before + axis.after for axis in window]
-    if sides is not None:  # then the padding is whatever gives that size
-        each = zip(x.shape[1:], window, extra, [1, *sides[2 - len(x.dims) :]][-2:], strict=True)
-        cuts = [(size - 1) * axis.stride + axis.reach + more - wanted for size, axis, more, wanted in each]
+    sides = [size * axis.stride for size, axis in zip(x.shape[1:], window, strict=True)]
+    extras = [0, 0, *node.attributes.get("output_padding", ())][-2:]
+    cuts = [axis.before + axis.after - extra for axis, extra in zip(window, extras, strict=True)]
+    if "output_shape" in node.attributes or node.attributes.get("auto_pad", b"").startswith(b"SAME"):
+        sides = [1, *node.attributes.get("output_shape", sides)[2 - len(x.dims) :]][-2:]
+        each = zip(x.shape[1:], window, sides, strict=True)
+        cuts = [(size - 1) * axis.stride + axis.reach - wanted for size, axis, wanted in each]
     add = partial(
         NetworkBuilder.conv_transpose,
         channels=kernel.dims[1] * groups,
         kernel=[axis.kernel for axis in window],
         stride=[axis.stride for axis in window],
         dilation=[axis.dilation for axis in window],
-        padding=[(max(cut, 0) + 1) // 2 for cut in cuts],
-        output_padding=[more + (cut % 2 if cut > 0 else -cut) for more, cut in zip(extra, cuts, strict=True)],
+        # The layer is only timed, so it does not matter at which end rows and columns are cut.
+        padding=[*(max(cut, 0) // 2 for cut in cuts), *((max(cut, 0) + 1) // 2 for cut in cuts)],
+        output_padding=[max(-cut, 0) for cut in cuts],
         groups=groups,
         bias=node.optional_weights(2) is not None,
     )

@@ -1,0 +1,1 @@
+"""Gives a trained posterior to other tools, and takes it back."""
