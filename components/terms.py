@@ -3,7 +3,6 @@
 from typing import Any, Literal, NamedTuple, get_args
 
 from shiftbnn.workloads.activations import Activation, Clip
-from shiftbnn.workloads.activations import activation_name as activation_name
 
 Stage = Literal["FW", "BW", "GC"]
 # What a transfer carries. "gradients" are sums that outlive a round; "control" is descriptors, labels,

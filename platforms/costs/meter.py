@@ -7,7 +7,6 @@ from shiftbnn.components.controller.ledger import Account
 from shiftbnn.components.ddr3.dram import Dram
 from shiftbnn.components.ddr3.memory import Ddr3
 from shiftbnn.components.ddr3.spec import Ddr3Activity
-from shiftbnn.components.terms import activation_name
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.costs.energy import DRAM_STANDBY_COSTS
 from shiftbnn.platforms.costs.pricing import (
@@ -22,6 +21,7 @@ from shiftbnn.platforms.costs.resources import resources
 from shiftbnn.platforms.results import ByKind, LayerResult
 from shiftbnn.platforms.summaries import layer_record, step_record
 from shiftbnn.tlm.module import Module
+from shiftbnn.workloads.activations import activation_name
 
 
 class _DramGauge:

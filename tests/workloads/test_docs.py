@@ -16,7 +16,15 @@ def test_the_network_examples(tmp_path):
     for suffix, text in blocks:
         (tmp_path / f"net.{suffix}").write_text(text)
         weights.append(load_network(tmp_path / f"net.{suffix}").weights)
-    assert weights == [2896, 3 * 3 * 3 * 32, 768 * 768]
+    assert weights == [144432, 3 * 3 * 3 * 32, 768 * 768]
+
+
+def test_the_guide_to_new_layers_quotes_the_sources():
+    page = (ROOT / "docs/guide/adding-a-layer.md").read_text("utf-8")
+    quotes = re.findall(r"`([\w/]+\.(?:py|c))`:\n\n```\w*\n(.*?)```", page, re.DOTALL)
+    assert len(quotes) == page.count("```") // 2 > 0
+    for path, quote in quotes:
+        assert " ".join(quote.split()) in " ".join((ROOT / path).read_text("utf-8").split()), path
 
 
 def test_the_dataset_example(tmp_path, monkeypatch):

@@ -81,7 +81,7 @@ static void draw(const sb_tile *tile, const sb_banks *banks, int64_t index, int6
     bool forward = tile->op.source == SB_FORWARD;
     seek(tile, banks, index, forward ? start : start + count);
     (forward ? sb_grng_forward : sb_grng_backward)(tile->isa, &banks->states[index], (size_t)count,
-                                                   tile->formats->decorrelate, epsilon);
+                                                   tile->formats->given.decorrelate, epsilon);
     banks->positions[index] = forward ? start + count : start;
     if (banks->used) banks->used[index] = true;
 }

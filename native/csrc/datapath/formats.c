@@ -32,9 +32,9 @@ const char *sb_derive_formats(const sb_arithmetic *a, sb_formats *formats) {
     bool is_float = a->bits == 32;
     int64_t sigma_sum_fraction = SB_GRADIENT_FRACTION + SB_EPSILON_FRACTION;
     *formats = (sb_formats){
+        .given = *a,
         .bits = (int)a->bits,
         .is_float = is_float,
-        .decorrelate = a->decorrelate,
         .has_prior = a->kl_shift >= 0,
         .has_entropy = a->kl_shift >= 0 && a->entropy,
         .element_bytes = a->bits / 8,

@@ -36,8 +36,10 @@ typedef struct {
 } sb_step_rule;
 
 typedef struct {
+    sb_arithmetic given;
+
     int bits;
-    bool is_float, decorrelate, has_prior, has_entropy;
+    bool is_float, has_prior, has_entropy;
     int64_t element_bytes, weight_bytes, wide_bytes; /* sampled weights are int16 or float */
 
     int weight_fraction, activation_fraction, error_fraction;
