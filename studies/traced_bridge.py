@@ -13,12 +13,11 @@ if TYPE_CHECKING:
 def _open_trace(
     accelerator: "Accelerator", network: str | None, path: str, level: str
 ) -> AbstractContextManager[object]:
+    from shiftbnn.studies.tracing import trace_header
     from shiftbnn.tlm.hooks import Level
     from shiftbnn.traces.writer import TraceWriter
 
-    config = accelerator.config
-    header = {"network": network, "platform": config.name, "clock_mhz": config.clock_mhz}
-    writer = TraceWriter(path, header | {"config": config.settings()}, cast(Level, level))
+    writer = TraceWriter(path, trace_header(accelerator, network), cast(Level, level))
     accelerator.hooks.subscribe(writer.write, transactions=level == "transaction")
     return writer
 

@@ -5,8 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from shiftbnn.errors import unknown_name
+from shiftbnn.platforms.accelerator import Accelerator
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.tlm.hooks import LEVELS, Listener
+
+
+def trace_header(accelerator: Accelerator, network: str | None) -> dict[str, object]:
+    config = accelerator.config
+    memory = "host" if not hasattr(accelerator, "ddr3") else "own" if "dram" in config.own_parts else "ddr3"
+    header: dict[str, object] = {"network": network, "platform": config.name, "clock_mhz": config.clock_mhz}
+    return header | {"memory": memory, "config": config.settings()}
 
 
 @contextmanager
@@ -23,9 +31,8 @@ def traced(
         return
     from shiftbnn.traces.writer import TraceWriter
 
-    config = bench.image.config
-    header = {"network": bench.image.network.name, "platform": config.name, "samples": config.samples}
-    header |= {"clock_mhz": config.clock_mhz, "config": config.settings()}
+    image = bench.image
+    header = trace_header(bench.accelerator, image.network.name) | {"samples": image.config.samples}
     with TraceWriter(path, header, "transaction" if transactions else "layer") as writer:
         bench.hooks.subscribe(writer.write, transactions=transactions)
         yield

@@ -10,7 +10,7 @@ from typing import Self, get_args
 
 import msgspec
 
-from shiftbnn.errors import InputError
+from shiftbnn.errors import InputError, option
 from shiftbnn.traces.files import FORMAT_NAME, FORMAT_VERSION, Unpacker, being_written
 from shiftbnn.traces.records import End, Event, Header, type_name
 
@@ -126,7 +126,7 @@ class TraceReader:
 
     def _no_trace(self, reason: str) -> InputError:
         return InputError(
-            f"{self.path} is not a shiftbnn trace: {reason}; 'shiftbnn run NETWORK --trace FILE' writes one"
+            f"{self.path} is not a shiftbnn trace: {reason}; a run with {option('trace', 'FILE')} writes one"
         )
 
     def _split_lines(self) -> Iterator[bytes]:

@@ -20,6 +20,7 @@ class Header(Struct):
     platform: str | None = None
     samples: Count | None = None
     clock_mhz: Annotated[float, Meta(ge=1e-9, le=1e12)] | None = None
+    memory: str | None = None  # "ddr3", "host", or "own" for a DRAM class of the user's
     config: dict[str, Any] = {}
 
 

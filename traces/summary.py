@@ -1,6 +1,7 @@
 """Sums a trace by layer, stage and unit. Memory grows with the network, never with the length of the run."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 from shiftbnn.traces.coverage import Coverage
 from shiftbnn.traces.reader import TraceReader
@@ -13,6 +14,11 @@ from shiftbnn.traces.records import (
 )
 from shiftbnn.traces.selection import FOREVER, Selection
 from shiftbnn.traces.totals import UnitActivity, Work
+
+
+class RowKey(NamedTuple):
+    layer: str
+    stage: str = ""  # or all of the layer's stages
 
 
 class Summary:
@@ -93,6 +99,17 @@ class Summary:
             name: dict(sorted(stages.items(), key=lambda item: order.get(item[0], len(order))))
             for name, stages in layers.items()
         }
+
+    def tree(self) -> dict[RowKey, Work]:
+        """Each layer as a whole, followed by each of its stages."""
+        rows = {}
+        for name, stages in self.layers().items():
+            rows[RowKey(name)] = Work.of(stages.values())
+            rows |= {RowKey(name, stage): work for stage, work in stages.items()}
+        return rows
+
+    def rows(self, by_stage: bool) -> dict[RowKey, Work]:
+        return {key: work for key, work in self.tree().items() if bool(key.stage) == by_stage}
 
 
 def summarise(reader: TraceReader, selection: Selection | None = None) -> Summary:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from shiftbnn.errors import InputError, unknown_name
 
-VIEWS = ("summary", "layers", "bottlenecks", "units", "timeline")
+VIEWS = ("summary", "layers", "bottlenecks", "roofline", "units", "timeline")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,12 +46,12 @@ def run(args: argparse.Namespace) -> None:
     from shiftbnn.cli.trace.filters import parse_selection
 
     views = _chosen_views(args.view)
-    _refuse_clashes(args)
+    _refuse_clashes(args, views)
     selection = parse_selection(args)
     if args.export:
         trace_report.export_trace(args, selection)
     elif args.diff:
-        trace_report.show_diff(args, selection)
+        trace_report.show_diff(args, selection, views)
     else:
         trace_report.show_trace(args, selection, views)
 
@@ -64,12 +64,14 @@ def _chosen_views(arguments: list[str]) -> list[str]:
     return [view for view in VIEWS if view in names or "all" in names]
 
 
-def _refuse_clashes(args: argparse.Namespace) -> None:
+def _refuse_clashes(args: argparse.Namespace, views: list[str]) -> None:
     clashes = {
         "export": ("diff", "view", "by_stage"),
-        "diff": ("follow", "view", "unit"),
-        "json": ("view",),
+        "diff": ("follow", "unit"),
     }
+    for flag in ("diff", "json"):
+        if getattr(args, flag) and views not in ([], ["roofline"]):
+            raise InputError(f"--{flag} cannot be combined with --view or --timeline, except --view roofline")
     for flag, others in clashes.items():
         for other in others:
             if getattr(args, flag) and getattr(args, other):

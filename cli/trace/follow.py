@@ -9,9 +9,9 @@ from rich.console import Group
 from rich.live import Live
 
 from shiftbnn.cli.terminal import plain, si_bytes, si_seconds, stdout_console
-from shiftbnn.cli.trace.bars import Palette, label
-from shiftbnn.cli.trace.tables import heading, totals_view
-from shiftbnn.cli.trace.words import bottleneck
+from shiftbnn.cli.trace.views.bars import Palette, label
+from shiftbnn.cli.trace.views.tables import heading, totals_view
+from shiftbnn.cli.trace.views.words import bottleneck
 from shiftbnn.errors import printable
 from shiftbnn.traces.reader import TraceReader
 from shiftbnn.traces.records import Layer
@@ -55,7 +55,7 @@ def _consume(
 class _Screen:
     def __init__(self, live: Live, summary: Summary) -> None:
         self._live, self._summary = live, summary
-        self._palette = Palette(live.console)
+        self._palette = Palette.of(live.console)
         self._recent: list[Layer] = []
         self._drawn_at = 0.0
 

@@ -9,15 +9,16 @@ import msgspec
 from rich.console import RenderableType
 
 from shiftbnn.cli.terminal import plain, print_json, stderr_console, stdout_console, warn
-from shiftbnn.cli.trace import diff as trace_diff
-from shiftbnn.cli.trace import tables as trace_tables
-from shiftbnn.cli.trace.bars import Palette
 from shiftbnn.cli.trace.follow import follow
-from shiftbnn.cli.trace.timeline import timeline_view
-from shiftbnn.cli.trace.units import units_view
-from shiftbnn.cli.trace.words import bottleneck, bottlenecks_view, explain
+from shiftbnn.cli.trace.views import diff, tables
+from shiftbnn.cli.trace.views.bars import Palette
+from shiftbnn.cli.trace.views.roofline import Roofline, roofline_view
+from shiftbnn.cli.trace.views.timeline import timeline_view
+from shiftbnn.cli.trace.views.units import units_view
+from shiftbnn.cli.trace.views.words import bottleneck, bottlenecks_view, explain
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.traces.reader import TraceReader
+from shiftbnn.traces.roofline import roofline_json
 from shiftbnn.traces.selection import Selection
 from shiftbnn.traces.summary import Summary, summarise
 from shiftbnn.traces.totals import Work
@@ -30,31 +31,36 @@ def show_trace(args: argparse.Namespace, selection: Selection, views: list[str])
     if args.json:
         print_json(summary_json(summary))
         return
-    palette = Palette(stdout_console())
+    palette = Palette.of(stdout_console())
     by_stage = args.by_stage or (bool(selection.layers) and len(summary.layers()) == 1)
     if not views:
         views = ["summary", "layers", "bottlenecks"] if summary.work else ["summary", "units"]
         views = views if summary.records else ["summary"]
     builders = {
-        "summary": lambda: trace_tables.totals_view(summary, palette),
-        "layers": lambda: trace_tables.layers_view(summary, palette, by_stage),
+        "summary": lambda: tables.totals_view(summary, palette),
+        "layers": lambda: tables.layers_view(summary, palette, by_stage),
         "bottlenecks": lambda: bottlenecks_view(summary, palette, by_stage),
+        "roofline": lambda: roofline_view(Roofline(summary), palette, by_stage),
         "units": lambda: units_view(summary, palette),
         "timeline": lambda: timeline_view(summary, selection, palette),
     }
-    heading = trace_tables.heading(summary, _filters(args))
+    heading = tables.heading(summary, _filters(args))
     _print([heading, *(builders[view]() for view in views if summary.records)])
 
 
-def show_diff(args: argparse.Namespace, selection: Selection) -> None:
+def show_diff(args: argparse.Namespace, selection: Selection, views: list[str]) -> None:
     before, after = _load(args.file, selection), _load(args.diff, selection)
-    for caveat in trace_diff.caveats(before, after):
+    for caveat in diff.caveats(before, after):
         warn(caveat)
     if args.json:
         print_json({"format": 1, "traces": [summary_json(before), summary_json(after)]})
         return
     by_stage = args.by_stage or (bool(selection.layers) and len(before.layers()) == 1)
-    _print(trace_diff.diff_views(before, after, Palette(stdout_console()), by_stage, _filters(args)))
+    heading, palette = diff.diff_heading(before, after, _filters(args)), Palette.of(stdout_console())
+    if views:
+        _print([heading, roofline_view(Roofline(before, after), palette, by_stage)])
+    else:
+        _print([heading, *diff.diff_views(before, after, palette, by_stage)])
 
 
 def export_trace(args: argparse.Namespace, selection: Selection) -> None:
@@ -94,6 +100,7 @@ def summary_json(summary: Summary) -> dict[str, Any]:
             {"name": name, "cause": bottleneck(Work.of(stages.values())), "text": explain(stages)}
             for name, stages in summary.layers().items()
         ],
+        "roofline": roofline_json(summary),
         "units": [unit.to_json() for unit in summary.units.values()],
         "config": header.config,
     }
@@ -131,7 +138,7 @@ def _nothing_selected(path: Path, selection: Selection) -> InputError:
     message = f"no record of {path} passes the filters"
     if not path.is_file():
         return InputError(message)
-    return InputError(f"{message}; it has {trace_tables.extent(_summarise_whole(path, selection))}")
+    return InputError(f"{message}; it has {tables.extent(_summarise_whole(path, selection))}")
 
 
 def _require_rereadable(path: Path, purpose: str) -> None:

@@ -12,6 +12,11 @@ HEADER = {
     "clock_mhz": 200,
     "config": {"wpb": {"kib": 64}},
 }
+# 51.2 G MAC/s and 12.8 GB/s.
+ROOFS = {
+    "memory": "ddr3",
+    "config": {"spu.count": 16, "tile.size": 4, "dram.channels": 1, "dram.tccd": 4, "dram.tck_ps": 1250},
+}
 
 
 def layer(name="fc1", stage="FW", start=0, compute=60, step=0, waits=None, moved=None, **fields):

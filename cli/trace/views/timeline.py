@@ -9,8 +9,8 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, si_seconds
-from shiftbnn.cli.trace.bars import Palette, label
-from shiftbnn.cli.trace.units import common_root, fold_spus
+from shiftbnn.cli.trace.views.bars import Palette, label
+from shiftbnn.cli.trace.views.units import common_root, fold_spus
 from shiftbnn.traces.reader import TraceReader
 from shiftbnn.traces.records import Layer, with_durations
 from shiftbnn.traces.selection import Selection, names_unit

@@ -1,7 +1,7 @@
 """The colours and bars that all trace views share. Without colour, letters tell the kinds of data apart."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rich.console import Console, ConsoleOptions, RenderResult
 from rich.measure import Measurement
@@ -31,14 +31,26 @@ def percent(part: float, whole: float = 1) -> str:
     return "<1%" if 0 < share < 0.005 else ">99%" if 0.995 <= share < 1 - 1e-9 else f"{share:.0%}"
 
 
+@dataclass(frozen=True)
 class Palette:
     """What a console can show."""
 
-    def __init__(self, console: Console) -> None:
-        self.width = console.width
-        self.coloured = console.color_system is not None and not console.no_color
-        self.ascii = console.options.ascii_only
-        self.blocks = self.coloured and not self.ascii
+    width: int
+    coloured: bool = True
+    ascii: bool = False
+
+    @classmethod
+    def of(cls, console: Console) -> "Palette":
+        coloured = console.color_system is not None and not console.no_color
+        return cls(console.width, coloured, console.options.ascii_only)
+
+    def at_most(self, width: int) -> "Palette":
+        return replace(self, width=min(self.width, width))
+
+    @property
+    def blocks(self) -> bool:
+        """Whether colour tells the kinds of data apart, so that no letters are needed."""
+        return self.coloured and not self.ascii
 
     def style(self, kind: str) -> str:
         return _COLOURS.get(kind, _OTHER_COLOUR)

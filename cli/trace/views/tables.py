@@ -1,6 +1,6 @@
-"""A trace's heading, and its tables: totals, layers and units."""
+"""A trace's heading, and its tables: totals and layers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
@@ -8,9 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, si_bytes, si_count, si_joules, si_seconds, table
-from shiftbnn.cli.trace.bars import Bar, Palette, label, percent
+from shiftbnn.cli.trace.views.bars import Bar, Palette, label, percent
 from shiftbnn.errors import counted
-from shiftbnn.traces.summary import Summary
+from shiftbnn.traces.summary import RowKey, Summary
 from shiftbnn.traces.totals import Work
 
 _ROOMY_COLUMNS = 100
@@ -97,30 +97,26 @@ def totals_view(summary: Summary, palette: Palette) -> RenderableType:
     return Group(view, Text(facts))
 
 
-def rows(summary: Summary, by_stage: bool) -> Iterator[tuple[str, str, dict[str, Work]]]:
-    """Each row's layer, its stage if it has only one, and the stages that it sums."""
-    for name, stages in summary.layers().items():
-        if by_stage:
-            yield from ((name, stage, {stage: work}) for stage, work in stages.items())
-        else:
-            yield name, "", stages
+def row_name(key: RowKey, palette: Palette) -> Text:
+    return Text.assemble(short_name(key.layer, palette), plain(f" {key.stage}" if key.stage else "", "dim"))
 
 
-def row_name(name: str, stage: str, palette: Palette) -> Text:
-    return Text.assemble(short_name(name, palette), plain(f" {stage}" if stage else "", "dim"))
+def tree_name(key: RowKey, palette: Palette) -> Text:
+    """Where stages stand under their layer."""
+    return plain(f"  {key.stage}") if key.stage else short_name(key.layer, palette)
 
 
 def layers_view(summary: Summary, palette: Palette, by_stage: bool) -> RenderableType:
-    works = {(name, stage): Work.of(stages.values()) for name, stage, stages in rows(summary, by_stage)}
+    works = summary.rows(by_stage)
     if not works:
         return Text("No layer record is selected.", "dim")
     most_cycles = max(work.cycles for work in works.values())
     most_bytes = max(work.total_bytes for work in works.values())
     headers = "layer", "time", "compute, waits", "PEs", "DRAM", "by kind", "energy"
     view = bar_table(palette, *headers, bars={2: 3, 5: 2})
-    for (name, stage), work in works.items():
+    for key, work in works.items():
         view.add_row(
-            row_name(name, stage, palette),
+            row_name(key, palette),
             si_seconds(summary.seconds(work.cycles)),
             Bar(work.cycles_by_cause, most_cycles, palette),
             percent(work.pe_utilisation) if work.macs else "",

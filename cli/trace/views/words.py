@@ -6,9 +6,9 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, si_bytes, table
-from shiftbnn.cli.trace.bars import Palette, label, percent
-from shiftbnn.cli.trace.tables import row_name, rows
-from shiftbnn.traces.summary import Summary
+from shiftbnn.cli.trace.views.bars import Palette, label, percent
+from shiftbnn.cli.trace.views.tables import row_name
+from shiftbnn.traces.summary import RowKey, Summary
 from shiftbnn.traces.totals import Work
 
 _WORTH_SAYING = 0.1  # of a layer's time
@@ -63,21 +63,26 @@ def _pe_use(work: Work) -> str:
     )
 
 
+def explain_row(key: RowKey, stages: Mapping[str, Work], palette: Palette) -> Text:
+    """Given all the stages of the row's layer. The opening words have the colour of the cause."""
+    if key.stage:
+        stages = {key.stage: stages[key.stage]}
+    work, words = Work.of(stages.values()), plain(explain(stages))
+    cause = bottleneck(work)
+    opening = "Computes" if cause == "compute" else plain(f"Waits for {label(cause)}").plain
+    if work.cycles:
+        words.stylize(palette.style(cause), 0, len(opening))
+    return words
+
+
 def bottlenecks_view(summary: Summary, palette: Palette, by_stage: bool) -> RenderableType:
     if not summary.work:
         return Text("No layer record is selected.", "dim")
     view = table("layer", "share", "bottleneck")
     view.columns[0].no_wrap, view.columns[2].justify = True, "left"
     view.expand, view.columns[2].ratio = True, 1
-    total_cycles = summary.total.cycles
-    found = [
-        (name, stage, stages, Work.of(stages.values())) for name, stage, stages in rows(summary, by_stage)
-    ]
-    for name, stage, stages, work in sorted(found, key=lambda row: -row[3].cycles):
-        cause = bottleneck(work)
-        words = plain(explain(stages))
-        opening = "Computes" if cause == "compute" else plain(f"Waits for {label(cause)}").plain
-        if work.cycles:
-            words.stylize(palette.style(cause), 0, len(opening))
-        view.add_row(row_name(name, stage, palette), percent(work.cycles, total_cycles), words)
+    total_cycles, layers = summary.total.cycles, summary.layers()
+    for key, work in sorted(summary.rows(by_stage).items(), key=lambda row: -row[1].cycles):
+        words = explain_row(key, layers[key.layer], palette)
+        view.add_row(row_name(key, palette), percent(work.cycles, total_cycles), words)
     return view

@@ -8,8 +8,8 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from shiftbnn.cli.terminal import si_bytes, si_count
-from shiftbnn.cli.trace.bars import Bar, Palette, percent
-from shiftbnn.cli.trace.tables import bar_table, short_name
+from shiftbnn.cli.trace.views.bars import Bar, Palette, percent
+from shiftbnn.cli.trace.views.tables import bar_table, short_name
 from shiftbnn.errors import counted
 from shiftbnn.traces.summary import Summary
 from shiftbnn.traces.timeline import natural_order

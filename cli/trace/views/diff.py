@@ -7,15 +7,15 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, si_bytes, si_joules, si_seconds
-from shiftbnn.cli.trace.bars import Bar, Palette, label, percent
-from shiftbnn.cli.trace.tables import bar_table, equalise_bars, heading, kinds_in, row_name, rows
-from shiftbnn.cli.trace.words import bottleneck
-from shiftbnn.traces.summary import Summary
+from shiftbnn.cli.trace.views.bars import Bar, Palette, label, percent
+from shiftbnn.cli.trace.views.tables import bar_table, equalise_bars, heading, kinds_in, row_name
+from shiftbnn.cli.trace.views.words import bottleneck
+from shiftbnn.traces.summary import RowKey, Summary
 from shiftbnn.traces.totals import Work
 
 _SETTINGS_SHOWN = 8
 _NOTABLE_ENERGY = 0.01  # of the total
-Rows = dict[tuple[str, str], Work]
+Rows = dict[RowKey, Work]
 
 
 def caveats(before: Summary, after: Summary) -> Iterator[str]:
@@ -31,21 +31,19 @@ def caveats(before: Summary, after: Summary) -> Iterator[str]:
             yield f"the traces have different {what}, {first} and {second}{hint}"
 
 
-def diff_views(
-    before: Summary, after: Summary, palette: Palette, by_stage: bool, filters: str
-) -> Iterator[RenderableType]:
+def diff_heading(before: Summary, after: Summary, filters: str) -> RenderableType:
     titles = [
         Text.assemble((f"{letter}  ", "bold"), heading(summary, shown))
         for letter, summary, shown in (("A", before, ""), ("B", after, filters))
     ]
-    yield Group(*titles, *_changed_settings(before, after))
+    return Group(*titles, *_changed_settings(before, after))
+
+
+def diff_views(before: Summary, after: Summary, palette: Palette, by_stage: bool) -> Iterator[RenderableType]:
     if not before.work or not after.work:
         yield Text("A trace has no finished layer, so there is nothing to compare.", "dim")
         return
-    first, second = (
-        {(name, stage): Work.of(stages.values()) for name, stage, stages in rows(summary, by_stage)}
-        for summary in (before, after)
-    )
+    first, second = before.rows(by_stage), after.rows(by_stage)
     yield _totals(before, after, palette)
     yield _layers(before, after, first, second, palette)
     yield plain(" ".join(_findings(before, after, first, second)))
@@ -74,7 +72,7 @@ def _changed_settings(before: Summary, after: Summary) -> Iterator[Text]:
         yield plain(f"Settings that change: {', '.join(changes)}", "dim")
 
 
-def _change(first: float, second: float) -> Text:
+def change(first: float, second: float) -> Text:
     if first == second:
         return Text("same", "dim")
     if not first:
@@ -96,10 +94,10 @@ def _totals(before: Summary, after: Summary, palette: Palette) -> RenderableType
         sums = sum(a.values()), sum(b.values())
         bars = Bar(a, full, palette), Bar(b, full, palette)
         title = plain(name, "" if name[0] == " " else "bold")
-        view.add_row(title, unit(sums[0]), bars[0], unit(sums[1]), bars[1], _change(*sums))
+        view.add_row(title, unit(sums[0]), bars[0], unit(sums[1]), bars[1], change(*sums))
 
     sections: list[tuple[str, str, dict[str, float], dict[str, float], Callable[[float], str]]] = [
-        ("time", "wait for ", _seconds(before, first), _seconds(after, second), si_seconds),
+        ("time", "wait for ", seconds_by_cause(before, first), seconds_by_cause(after, second), si_seconds),
         ("DRAM traffic", "", dict(first.dram_bytes), dict(second.dram_bytes), si_bytes),
     ]
     for title, prefix, a, b, unit in sections:
@@ -110,7 +108,7 @@ def _totals(before: Summary, after: Summary, palette: Palette) -> RenderableType
                 name = kind if kind == "compute" else prefix + label(kind)
                 add(f"  {name}", {kind: a.get(kind, 0)}, {kind: b.get(kind, 0)}, full, unit)
     for part, joules_a, joules_b in _energy_rows(first, second):
-        view.add_row(part, si_joules(joules_a), "", si_joules(joules_b), "", _change(joules_a, joules_b))
+        view.add_row(part, si_joules(joules_a), "", si_joules(joules_b), "", change(joules_a, joules_b))
     return equalise_bars(view, palette)
 
 
@@ -123,7 +121,7 @@ def _energy_rows(first: Work, second: Work) -> Iterator[tuple[Text, float, float
             yield plain(f"  {part}"), joules_a, joules_b
 
 
-def _seconds(summary: Summary, work: Work) -> dict[str, float]:
+def seconds_by_cause(summary: Summary, work: Work) -> dict[str, float]:
     return {cause: summary.seconds(cycles) for cause, cycles in work.cycles_by_cause.items()}
 
 
@@ -132,21 +130,24 @@ def _layers(before: Summary, after: Summary, first: Rows, second: Rows, palette:
     full = max(summary.seconds(work.cycles) for summary, works in sides for work in works.values())
     view = bar_table(palette, "layer", "A", "", "B", "", "time", "DRAM", bars={2: 1, 4: 1})
     for key in first | second:
-        cells: list[RenderableType] = [row_name(*key, palette)]
+        cells: list[RenderableType] = [row_name(key, palette)]
         for summary, works in sides:
             if work := works.get(key):
-                cells += si_seconds(summary.seconds(work.cycles)), Bar(_seconds(summary, work), full, palette)
+                cells += (
+                    si_seconds(summary.seconds(work.cycles)),
+                    Bar(seconds_by_cause(summary, work), full, palette),
+                )
             else:
                 cells += Text("absent", "dim"), ""
         if key in first and key in second:
-            cells.append(_change(before.seconds(first[key].cycles), after.seconds(second[key].cycles)))
-            cells.append(_change(first[key].total_bytes, second[key].total_bytes))
+            cells.append(change(before.seconds(first[key].cycles), after.seconds(second[key].cycles)))
+            cells.append(change(first[key].total_bytes, second[key].total_bytes))
         view.add_row(*cells)
     return Group(equalise_bars(view, palette), palette.legend(kinds_in([before.total, after.total])))
 
 
 def _findings(before: Summary, after: Summary, first: Rows, second: Rows) -> Iterator[str]:
-    a, b = _seconds(before, before.total), _seconds(after, after.total)
+    a, b = seconds_by_cause(before, before.total), seconds_by_cause(after, after.total)
     time_a, time_b = before.seconds(before.total.cycles), after.seconds(after.total.cycles)
     if time_a == time_b or not time_a or not time_b:
         yield "A and B take the same time." if time_a == time_b else "One of them takes no time."
