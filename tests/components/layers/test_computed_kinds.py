@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import simpy
 
-from shiftbnn import Accelerator, Driver, InputError, JobImage, NetworkBuilder, configure, simulate
+from shiftbnn import Accelerator, Driver, InputError, JobImage, NetworkBuilder, configure, simulate, train
 from shiftbnn.components.controller import descriptor
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.workloads import load_network
@@ -153,3 +153,12 @@ def test_a_malformed_extension_is_refused(layer, field, value, message):
     data[offset : offset + record.size_bytes] = record.pack(**record.unpack(data, offset) | {field: value})
     with pytest.raises(InputError, match=message):
         decoded(bytes(data))
+
+
+def test_a_checkpoint_keeps_constants_and_curves(tmp_path):
+    net = NetworkBuilder("scaled")
+    net.fc(net.activation(net.affine(net.fc(net.input(6), 3), [0.3, -1.7, 2], [1, 0, -0.1]), "mish"), 4)
+    options = {"samples": 2, "settings": {"train.schedule_steps": 6}}
+    train(net.build(), steps=3, checkpoint=tmp_path / "run.ckpt", **options)
+    resumed = train(steps=6, checkpoint=tmp_path / "run.ckpt", resume=True)
+    assert resumed.digest == train(net.build(), steps=6, **options).digest
