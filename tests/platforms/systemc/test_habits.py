@@ -141,14 +141,14 @@ def test_its_own_ddr3_layers_and_trace_are_those_of_a_simpy_host(executable, tmp
     acc.ddr3.storage[: len(memory)] = memory
     status = env.run(env.process(driver.run(0)))
 
-    script = f"load job 0 ddr3_poke {start(0)} {FINISH} layers ddr3_read save read load job 0 ddr3_peek save peeked"
+    script = f"load job 0 ddr3_poke {start(0)} {FINISH} layers ddr3_read save read"
     options = {
         "ddr3_bytes": 1 << 20,
         "network": "tiny.toml",
         "trace": "t.jsonl",
         "trace_level": "transaction",
     }
-    again = "load job 0 ddr3_write load read 0 ddr3_peek save written"
+    again = "load job 0 ddr3_peek save peeked load job 0 ddr3_write load read 0 ddr3_peek save written"
     done = run_host(executable, tmp_path, script, again, platform="rc-acc", **SMALL, **options)
 
     digests = [image.digest(np.fromfile(tmp_path / name, np.uint8)) for name in ("read", "peeked", "written")]
