@@ -1,7 +1,7 @@
 // A CPU, a memory and the accelerator. The CPU runs one training step, and saves the new mu and sigma.
 //
 //     shiftbnn systemc image b-lenet job.bin --base 0x80000000
-//     soc job.bin parameters.bin [PLATFORM [LATENCY_NS]]
+//     soc job.bin parameters.bin [PLATFORM [LATENCY_NS [NETWORK]]]
 #include <shiftbnn/accelerator.hpp>
 
 #include <fstream>
@@ -19,6 +19,7 @@ struct Ram : sc_module {
 
     Ram(sc_module_name name, sc_time latency) : sc_module(name), latency(latency) {
         socket.register_b_transport(this, &Ram::b_transport);
+        socket.register_get_direct_mem_ptr(this, &Ram::get_direct_mem_ptr);
     }
 
     // Null unless the memory holds all of it.
@@ -33,7 +34,18 @@ struct Ram : sc_module {
         if (!stored) return payload.set_response_status(tlm::TLM_ADDRESS_ERROR_RESPONSE);
         if (payload.is_read()) std::memcpy(payload.get_data_ptr(), stored, payload.get_data_length());
         if (payload.is_write()) std::memcpy(stored, payload.get_data_ptr(), payload.get_data_length());
+        payload.set_dmi_allowed(true);
         payload.set_response_status(tlm::TLM_OK_RESPONSE);
+    }
+
+    bool get_direct_mem_ptr(tlm::tlm_generic_payload&, tlm::tlm_dmi& dmi) {
+        dmi.set_dmi_ptr(reinterpret_cast<unsigned char*>(bytes.data()));
+        dmi.set_start_address(ram_base);
+        dmi.set_end_address(ram_base + bytes.size() - 1);
+        dmi.set_read_latency(latency);
+        dmi.set_write_latency(latency);
+        dmi.allow_read_write();
+        return true;
     }
 };
 
@@ -85,9 +97,10 @@ static int complain(const std::string& message) {
 }
 
 int sc_main(int argc, char* argv[]) {
-    if (argc < 3) return complain("usage: soc IMAGE PARAMETERS_OUT [PLATFORM [LATENCY_NS]]");
+    if (argc < 3) return complain("usage: soc IMAGE PARAMETERS_OUT [PLATFORM [LATENCY_NS [NETWORK]]]");
     shiftbnn::Options options;
     if (argc > 3) options.platform = argv[3];
+    if (argc > 5) options.network = argv[5];  // for the layers' names
 
     Ram ram("ram", sc_time(argc > 4 ? std::stod(argv[4]) : 50, SC_NS));
     Cpu cpu("cpu");
@@ -108,6 +121,10 @@ int sc_main(int argc, char* argv[]) {
 
     sc_start();
     if (!cpu.succeeded) return 1;
+
+    for (const shiftbnn::LayerResult& layer : accelerator.layers())
+        std::cout << layer.name << " " << layer.stage << ": " << layer.cycles << " cycles, "
+                  << layer.energy_joules.at("total") * 1e6 << " uJ\n";
 
     // A lane's report starts with its loss.
     const std::uint64_t lanes = std::uint64_t{job.samples} * job.batch;

@@ -17,7 +17,7 @@ from shiftbnn.workloads.graph import Network
 _JOB_LANES = 16  # whatever the platform, since an example's lane decides its ε
 _CHUNK_MACS = 1 << 29  # between two reports of progress
 _CHUNK_VALUES = 1 << 19
-_OWN_STREAM = 0x9E3779B97F4A7C15  # so that these LFSRs do not repeat the first training steps' ε
+PREDICTION_STREAM = 0x9E3779B97F4A7C15  # so that these LFSRs do not repeat training's first ε
 
 
 class Predictor:
@@ -49,7 +49,7 @@ class Predictor:
         image, memory = self._bench.image, self._bench.memory
         if parameters is not None:
             image.region(memory, image.regions.parameters)[:] = parameters
-        image.seed_generators(memory, image.config.seed ^ _OWN_STREAM)
+        image.seed_generators(memory, image.config.seed ^ PREDICTION_STREAM)
 
     def predict(self, split: Split, on_examples: Callable[[int], None] = lambda done: None) -> Predictions:
         """`on_examples` hears how many are done, and may raise to give up."""

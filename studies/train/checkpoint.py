@@ -97,6 +97,14 @@ def write_checkpoint(path: Path, bench: Bench, plan: Plan, progress: Progress) -
         file.write(checksum.digest())
 
 
+def is_checkpoint(path: PathLike) -> bool:
+    """Whether it begins like one."""
+    if not Path(path).is_file():
+        return False
+    with Path(path).open("rb") as file:
+        return file.read(len(_NAME)) == _NAME
+
+
 def read_checkpoint(path: PathLike) -> Checkpoint:
     path = Path(path)
     try:

@@ -8,11 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from shiftbnn import ErrorCode, simulate
+from shiftbnn import ErrorCode, predict, simulate, train
 from shiftbnn.cli.main import main
 from shiftbnn.components.controller.descriptor import HEADER
+from shiftbnn.workloads.formats.toml import network_to_toml
 from support.needs import ROOT
-from support.soc import BASE, Soc, undisturbed
+from support.soc import BASE, SMALL, Soc, tiny_network, undisturbed
+
+RECIPE = SMALL | {"train.schedule_steps": 10}
 
 
 def test_it_prints_the_headers_folder_all_of_which_is_package_data(capsys):
@@ -41,6 +44,61 @@ def test_an_image_gives_the_digest_of_a_functional_run(tmp_path, capsys):
     soc.memory[: len(data)] = data
     soc.run()
     assert soc.digest == simulate("b-lenet", settings=settings, functional=True).digest
+
+
+def run_image(capsys, path, *arguments):
+    assert main(["systemc", "image", *map(str, arguments), str(path), "--base", hex(BASE), "--json"]) == 0
+    soc, data = Soc(dmi=True), np.fromfile(path, np.uint8)
+    soc.memory[: len(data)] = data
+    assert soc.run().error is ErrorCode.NONE
+    return soc, json.loads(capsys.readouterr().out)
+
+
+@pytest.fixture
+def checkpoint(tmp_path):
+    train(tiny_network(), settings=RECIPE, steps=3, checkpoint=tmp_path / "saved")
+    return tmp_path / "saved"
+
+
+def test_a_checkpoints_image_is_the_step_that_training_would_take_next(tmp_path, capsys, checkpoint):
+    soc, printed = run_image(capsys, tmp_path / "job.bin", checkpoint)
+    assert (printed["step"], soc.digest) == (3, train(tiny_network(), settings=RECIPE, steps=4).digest)
+
+
+def test_an_inference_image_gives_the_probabilities_of_predict_and_learns_nothing(
+    tmp_path, capsys, checkpoint
+):
+    soc, _ = run_image(capsys, tmp_path / "job.bin", checkpoint, "--inference")
+    expected = predict(checkpoint, probabilities=True).to_json()
+    found = soc.image.reports(soc.memory)[0, :, 1:].mean(axis=0)
+    assert found == pytest.approx(expected["predictions"][0]["probabilities"], abs=1e-6)
+    assert soc.digest == expected["digest"]
+
+
+def test_a_networks_inference_image_has_the_loss_of_its_first_step(tmp_path, capsys):
+    (tmp_path / "tiny.toml").write_text(network_to_toml(tiny_network()), "utf-8")
+    settings = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
+    soc, _ = run_image(capsys, tmp_path / "job.bin", tmp_path / "tiny.toml", "--inference", *settings)
+    assert soc.image.loss(soc.memory) == simulate(tiny_network(), settings=SMALL, functional=True).loss
+    assert soc.digest == Soc().digest
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--examples new", "has done all its 3 steps"),
+        ("--examples saved --steps 5", "not a file of examples"),
+        ("--examples job --steps 5", "both name job"),
+        ("--inference --steps 5", "are for training"),
+        ("--inference --bits 8", "keeps the checkpoint's words"),
+        ("--samples 5", "would change the result"),
+    ],
+)
+def test_what_a_checkpoint_cannot_give_is_explained(checkpoint, monkeypatch, capsys, arguments, message):
+    monkeypatch.chdir(checkpoint.parent)
+    assert main(["systemc", "image", "saved", "job", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in Path().iterdir()] == ["saved"]
 
 
 def test_a_version_1_image_still_runs():

@@ -44,20 +44,32 @@ def test_the_examples_import_only_public_names(name):
     assert set(names.removeprefix(" import ").split(", ")) <= {*shiftbnn.__all__, "tlm"}
 
 
-def test_the_manuals_systemc_commands_give_the_digest_and_the_time_of_a_simpy_host(tmp_path):
-    systemc_flags(), program("cmake"), program("sha256sum")
-    (commands,) = re.findall(
-        r"```sh\n(.*?)```", (ROOT / "docs/guide/systemc.md").read_text("utf-8"), re.DOTALL
-    )
-    shutil.copytree(EXAMPLES / "systemc", tmp_path / "examples/systemc")
+def run_the_manuals_commands(page, example, folder):
+    (commands,) = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/guide" / page).read_text("utf-8"), re.DOTALL)
+    shutil.copytree(EXAMPLES / example, folder / "examples" / example)
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["sh", "-ec", commands], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        ["sh", "-ec", commands], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    return done
 
+
+def test_the_risc_v_firmware_takes_every_interrupt_and_ends_on_the_digest_of_train(tmp_path):
+    program("riscv64-unknown-elf-gcc"), program("make")
+    printed = run_the_manuals_commands("firmware.md", "riscv", tmp_path).stdout
+    firmwares, trains = re.findall(r"digest\W+([0-9a-f]{64})", printed)
+    assert firmwares == trains
+    assert " 102 interrupts " in printed  # the workspace's size, 100 steps and an inference
+    assert re.search(r"looks like class (\d), and is class \1", printed)
+
+
+def test_the_manuals_systemc_commands_give_the_digest_and_the_time_of_a_simpy_host(tmp_path):
+    systemc_flags(), program("cmake"), program("sha256sum")
+    done = run_the_manuals_commands("systemc.md", "systemc", tmp_path)
     soc = Soc("shift-bnn", {}, "b-lenet")
     assert f"interrupt at {interrupt_ps(soc)} ps\ncycles {soc.read('CYCLES_LO')}\n" in done.stdout
+    assert "\nconv1 FW: " in done.stdout
     assert f"loss {soc.image.loss(soc.memory):.6g}\n" in done.stdout
     assert hashlib.sha256((tmp_path / "parameters.bin").read_bytes()).hexdigest() == soc.digest
     assert f'"digest": "{soc.digest}"' in done.stdout

@@ -115,11 +115,6 @@ static inline int sbnn_size_workspace(struct sbnn_device *device, struct sbnn_de
     return job->workspace_bytes > room_bytes ? SBNN_NO_ROOM : 0;
 }
 
-static inline uint64_t sbnn_aligned(uint64_t address)
-{
-    return (address + SBNN_REGION_ALIGNMENT_BYTES - 1) & ~(uint64_t)(SBNN_REGION_ALIGNMENT_BYTES - 1);
-}
-
 /* Places a classifier's regions behind its descriptor. The caller fills them: the LFSRs with sbnn_seed. */
 static inline int sbnn_lay_out(struct sbnn_device *device, const struct sbnn_builder *builder)
 {
@@ -129,7 +124,7 @@ static inline int sbnn_lay_out(struct sbnn_device *device, const struct sbnn_bui
     const uint64_t is_bayesian = (device->capabilities & SBNN_CAPABILITIES_BAYESIAN) != 0;
     const uint64_t side = (device->capabilities & SBNN_CAPABILITIES_TILE_SIZE) >> SBNN_CAPABILITIES_TILE_SIZE_SHIFT;
     job->inputs_address = sbnn_aligned(SBNN_BUS_ADDRESS(sbnn_edges(job) + job->edge_count));
-    job->inputs_bytes = job->batch * sbnn_layer_values(sbnn_layers(job)) * (job->bits / 8);
+    job->inputs_bytes = sbnn_inputs_bytes(job);
     job->labels_address = sbnn_aligned(job->inputs_address + job->inputs_bytes);
     job->labels_bytes = job->batch * sizeof(int32_t);
     job->reports_address = sbnn_aligned(job->labels_address + job->labels_bytes);

@@ -10,6 +10,11 @@
 #define SBNN_BUS_ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 #endif
 
+static inline uint64_t sbnn_aligned(uint64_t address)
+{
+    return (address + SBNN_REGION_ALIGNMENT_BYTES - 1) & ~(uint64_t)(SBNN_REGION_ALIGNMENT_BYTES - 1);
+}
+
 /* The CPU's pointer to one of a job's regions, given its address. */
 static inline void *sbnn_region(const struct sbnn_descriptor *job, uint64_t address)
 {
@@ -34,6 +39,11 @@ static inline uint32_t sbnn_lanes(const struct sbnn_descriptor *job) { return jo
 static inline uint64_t sbnn_layer_values(const struct sbnn_layer *layer)
 {
     return (uint64_t)layer->channels * layer->height * layer->width;
+}
+
+static inline uint64_t sbnn_inputs_bytes(const struct sbnn_descriptor *job)
+{
+    return job->batch * sbnn_layer_values(sbnn_layers(job)) * (job->bits / 8);
 }
 
 static inline uint32_t sbnn_classes(const struct sbnn_descriptor *job)
@@ -174,12 +184,12 @@ static inline void sbnn_seed(const struct sbnn_descriptor *job, uint64_t seed)
     }
 }
 
-enum sbnn_decay { SBNN_CONSTANT, SBNN_HALVING, SBNN_LINEAR };
+enum { SBNN_CONSTANT, SBNN_HALVING, SBNN_LINEAR };
 
 struct sbnn_schedule {
-    double rate;           /* train.rate */
-    enum sbnn_decay decay; /* train.schedule */
-    uint32_t steps;        /* train.schedule_steps, or else the run's; after them the last rate holds */
+    double rate;    /* train.rate */
+    uint32_t decay; /* train.schedule: one of the three above */
+    uint32_t steps; /* train.schedule_steps, or else the run's; after them the last rate holds */
 };
 
 /* Sets the rate and the dither of step 0, 1, ... The doubles round as those of `shiftbnn train` do. */
@@ -199,6 +209,33 @@ static inline void sbnn_set_step(struct sbnn_descriptor *job, const struct sbnn_
     job->rate_shift = (uint32_t)(12 + 1022 - (rate.bits >> 52));
     job->dither = (step + 1) * 0x9E3779B9u;
     job->step = step;
+}
+
+/* The start of the file that `shiftbnn systemc image --examples` writes. Load it at a multiple of 64 bytes. Each
+ * step's inputs and labels follow, both padded to such a multiple. */
+struct sbnn_examples {
+    uint32_t magic, version;
+    uint32_t first_step, end_step; /* the last is end_step - 1 */
+    uint64_t step_bytes;
+    struct sbnn_schedule schedule;
+    uint32_t reserved[6];
+};
+SBNN_CHECK_LAYOUT(sizeof(struct sbnn_examples) == SBNN_REGION_ALIGNMENT_BYTES);
+#define SBNN_EXAMPLES_MAGIC 0x584e4253u /* the letters "SBNX" */
+#define SBNN_EXAMPLES_VERSION 1u
+
+/* Points a job at a step's examples in such a file, for sbnn_train. If the file is of another kind, is for
+ * another network or batch, or lacks the step, the job gets no inputs, and the accelerator refuses it. */
+static inline void sbnn_feed_examples(struct sbnn_descriptor *job, uint32_t step, void *file)
+{
+    const struct sbnn_examples *examples = (const struct sbnn_examples *)file;
+    const uint64_t inputs_bytes = sbnn_inputs_bytes(job);
+    const int has_them = examples->magic == SBNN_EXAMPLES_MAGIC && examples->version == SBNN_EXAMPLES_VERSION &&
+                         examples->step_bytes == sbnn_aligned(inputs_bytes) + sbnn_aligned(job->labels_bytes) &&
+                         examples->first_step <= step && step < examples->end_step;
+    job->inputs_address = SBNN_BUS_ADDRESS(examples + 1) + (step - examples->first_step) * examples->step_bytes;
+    job->inputs_bytes = has_them ? inputs_bytes : 0;
+    job->labels_address = job->inputs_address + sbnn_aligned(inputs_bytes);
 }
 
 /* ---- Results, which a job writes before it ends ---- */
