@@ -34,7 +34,7 @@ def add_platform(parser: argparse.ArgumentParser) -> None:
         "--platform",
         metavar="P",
         default=_DEFAULT_PLATFORM,
-        help="shift-bnn (default), rc-acc, mn-acc, mnshift-acc, another built-in name, or a .toml or .py file",
+        help="shift-bnn (default), rc-acc, mn-acc, another built-in name, or a .toml or .py file",
     )
 
 

@@ -1,7 +1,7 @@
 """One training step on one platform."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from shiftbnn.errors import InputError, option
@@ -33,13 +33,15 @@ def simulate(
     trace: str | os.PathLike[str] | None = None,
     trace_level: str = "layer",
     on_record: Listener | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
 ) -> RunResult:
     """Simulates one step: by default 16 samples of one example, at 16 bits, with seed 0.
 
     `network` and `platform` are built-in names or files, and `settings` go by the keys of `--set`. A
     `functional` run also computes the values, on the first examples of `data` or else on generated ones.
     It sees them as (x · `input_scale` − `input_mean`) / `input_deviation`, if one of those is given.
-    `on_record` receives the records that a `trace` file would. Bad input raises InputError.
+    `on_record` receives the records that a `trace` file would, and `on_progress` how many of how many tiles
+    are done. Bad input raises InputError.
     """
     if not functional and any(
         each is not None for each in (data, input_scale, input_mean, input_deviation, target)
@@ -56,6 +58,7 @@ def simulate(
         )
     else:
         bench, source, warnings = Bench(load_network(network), config, threads=threads), "", ()
+    bench.accelerator.controller.sequencer.on_progress = on_progress
     with traced(bench, trace, trace_level, on_record):
         bench.step()
     result = bench.result(source)

@@ -1,6 +1,7 @@
 """`shiftbnn compare`: platforms side by side."""
 
 import argparse
+from functools import partial
 
 from shiftbnn.cli import options
 from shiftbnn.cli.data_options import add_data_options, data_options_from
@@ -28,12 +29,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from shiftbnn.cli.compare.view import print_bounds, print_comparison
+    from shiftbnn.cli.progress import progress
     from shiftbnn.cli.run import view as run_view
     from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.platforms.catalog import MAIN_PLATFORMS, configure
     from shiftbnn.platforms.costs.ranges import RANGES
     from shiftbnn.platforms.results import JSON_FORMAT
     from shiftbnn.studies.bounds import energy_bounds
+    from shiftbnn.studies.compare import run_each
+    from shiftbnn.studies.cores import usable_cores
     from shiftbnn.studies.simulate import simulate
 
     settings = options.settings_from(args)
@@ -41,20 +45,17 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("compare takes its platforms from --platforms, not from --set platform")
     names = MAIN_PLATFORMS if args.platforms is None else args.platforms.split(",")
     configs = [configure(name.strip(), settings) for name in names]
-    network = sized(args.network, args)
-    with run_view.layer_progress() as on_record:
-        results = [
-            simulate(
-                network,
-                config,
-                functional=args.functional,
-                data=args.data,
-                threads=args.threads,
-                on_record=on_record,
-                **data_options_from(args),
-            )
-            for config in configs
-        ]
+    step = partial(
+        simulate,
+        sized(args.network, args),
+        functional=args.functional,
+        data=args.data,
+        threads=args.threads,
+        **data_options_from(args),
+    )
+    with progress("platforms") as on_progress:
+        # A functional run keeps all cores busy by itself.
+        results = run_each(step, configs, 1 if args.functional else usable_cores(), on_progress)
     run_view.warn_of_generated_input(args)
     for message in results[0].warnings:
         warn(message)

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from shiftbnn.cli.predict import view as predict_view
+    from shiftbnn.cli.progress import progress
     from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.studies.output_files import check_distinct, check_output, output_path
     from shiftbnn.studies.predict.predict import predict
@@ -44,13 +45,13 @@ def run(args: argparse.Namespace) -> None:
             check_distinct({option: path, "--out": args.out})
         check_output(output_path(args.out), may_exist=args.overwrite)
     passed_on = ("ood", "examples", "ignore_labels", "probabilities", "platform", "input_size", "threads")
-    with predict_view.progress() as on_progress:
+    with progress("examples") as on_progress:
         chosen = {name: getattr(args, name) for name in passed_on} | data_options_from(args)
         result = predict(
             args.checkpoint,
             args.data,
             settings=options.settings_from(args),
-            on_progress=on_progress,
+            on_progress=lambda source, done, total: on_progress(done, total),
             **chosen,
         )
     for message in result.warnings:

@@ -1,30 +1,18 @@
 """Predictions on the terminal."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from heapq import nlargest
 from operator import itemgetter
 
 from rich.console import Console
 from rich.table import Table
 
-from shiftbnn.cli.terminal import plain, stderr_console, table
+from shiftbnn.cli.terminal import plain, table
 from shiftbnn.cli.train.view import facts
 from shiftbnn.errors import counted
 from shiftbnn.studies.predict.result import PredictResult
 
 _LISTED_CLASSES = 3
 _SCORES = {"confidence": "confidence", "entropy": "entropy", "mutual_information": "mutual information"}
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None] | None]:
-    console = stderr_console()
-    if not console.is_terminal:
-        yield None
-        return
-    with console.status("reading") as status:
-        yield lambda source, done, total: status.update(plain(f"{done:,} of {total:,} in {source}"))
 
 
 def print_result(console: Console, result: PredictResult, top: int) -> None:

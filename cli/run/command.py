@@ -18,13 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from shiftbnn.cli.progress import progress
     from shiftbnn.cli.run import view as run_view
     from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.studies.simulate import simulate
 
     options.check_trace(args)
     config = options.config_from(args)
-    with run_view.layer_progress() as on_record:
+    with progress("tiles") as on_progress:
         result = simulate(
             sized(args.network, args),
             config,
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
             threads=args.threads,
             trace=args.trace,
             trace_level=args.trace_level,
-            on_record=on_record,
+            on_progress=on_progress,
             **data_options_from(args),
         )
     run_view.warn_of_generated_input(args)

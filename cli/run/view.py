@@ -1,8 +1,7 @@
 """One run in the terminal, layer by layer."""
 
 import argparse
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from rich.console import Console
 from rich.text import Text
@@ -14,13 +13,11 @@ from shiftbnn.cli.terminal import (
     si_count,
     si_joules,
     si_seconds,
-    stderr_console,
     table,
     warn,
 )
 from shiftbnn.errors import counted
 from shiftbnn.platforms.results import ByKind, LayerResult, RunResult
-from shiftbnn.tlm.hooks import Listener, Record
 
 _SHORT_KINDS = {
     "epsilon": "ε",
@@ -30,23 +27,6 @@ _SHORT_KINDS = {
     "control": "control",
 }
 _NOTABLE_STALL = 0.005
-
-
-@contextmanager
-def layer_progress() -> Iterator[Listener | None]:
-    """A line on a terminal's standard error that names the latest layer. It is gone afterwards."""
-    console = stderr_console()
-    if not console.is_terminal:
-        yield None
-        return
-    with console.status("planning tiles") as status:
-
-        def show(record: Record) -> None:
-            if record["type"] == "layer":
-                simulated = si_seconds(record["end_ps"] / 1e12)
-                status.update(plain(f"{record['stage']} {record['layer']}, {simulated} simulated"))
-
-        yield show
 
 
 def warn_of_generated_input(args: argparse.Namespace) -> None:

@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
 
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.schedule.program import Block
@@ -10,12 +9,6 @@ from shiftbnn.components.wakeup import Wakeup
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import Annotation, Command, Payload, Status, Strides
 from shiftbnn.tlm.sockets import InitiatorSocket
-
-
-class Request(NamedTuple):
-    block: Block
-    annotation: Annotation | None
-    done: Callable[[bool], None]  # told whether the data moved
 
 
 class Engine(Module):
@@ -30,12 +23,13 @@ class Engine(Module):
         super().__init__(parent, name)
         self.socket = InitiatorSocket(self, "socket")
         self._command, self._sram, self._port_ps = command, sram, port_ps
-        self._requests: deque[Request] = deque()
+        self._requests: deque[tuple[Block, Annotation | None, Callable[[bool], None]]] = deque()
         self._work = Wakeup(self.env)
         self.env.process(self._run())
 
-    def submit(self, request: Request) -> None:
-        self._requests.append(request)
+    def submit(self, block: Block, annotation: Annotation | None, done: Callable[[bool], None]) -> None:
+        """`done` is told whether the data moved."""
+        self._requests.append((block, annotation, done))
         self._work.notify()
 
     def _run(self) -> Process[None]:
@@ -47,10 +41,13 @@ class Engine(Module):
             if strides.loops:
                 payload.extensions[Strides] = strides
             port = self.wait(port_ps) if (port_ps := self._port_ps(size_bytes)) else None
-            moved = yield from transfer(self, self.socket, payload, annotation)
+            if annotation is None:
+                yield from self.socket.b_transport(payload)
+            else:
+                yield from transfer(self, self.socket, payload, annotation)
             if port is not None:
                 yield port
-            done(moved)
+            done(payload.status is Status.OK)
 
 
 def transfer(

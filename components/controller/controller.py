@@ -122,6 +122,7 @@ class Controller(Module):
 
     def _run_job(self, layout: Layout, schedule: StepSchedule) -> Process[None]:
         sequencer = self.sequencer
+        sequencer.planned_tiles = schedule.tile_count
         for round_ in map(schedule.round, range(schedule.rounds)):
             unchecked_states = self._sram.functional  # a round's first pass loads them
             for visit in schedule.visits(round_):

@@ -50,38 +50,35 @@ class Ledger:
 
     def __init__(self, start_ps: int, period_ps: int) -> None:
         self.start_ps, self._period_ps = start_ps, period_ps
-        self.cycles = self.macs = 0
+        self.booked_until_ps = start_ps
+        self.cycles = self.macs = self.tiles = 0
         self.dram_bytes = by_kind()
         self.spus_busy = False
         self._visit_start_ps = start_ps
         self._accounts: defaultdict[Row, Account] = defaultdict(Account)
 
-    @property
-    def booked_until_ps(self) -> int:
-        return self.start_ps + self.cycles * self._period_ps
-
     def _take_cycles_until(self, now_ps: int) -> int:
-        cycles = max(0, ceil_div(now_ps - self.start_ps, self._period_ps) - self.cycles)
+        if now_ps <= self.booked_until_ps:
+            return 0
+        cycles = ceil_div(now_ps - self.booked_until_ps, self._period_ps)
         self.cycles += cycles
+        self.booked_until_ps += cycles * self._period_ps
         return cycles
 
     def book_tile(self, row: Row, macs: int, activity: Activity, now_ps: int) -> None:
         account = self._accounts[row]
+        self.tiles += 1
         account.tiles += 1
         account.macs += macs
         account.compute_cycles += self._take_cycles_until(now_ps)
         account.activities[activity] += 1
 
-    def book_transfer(self, row: Row, kind: Traffic, size_bytes: int, now_ps: int) -> int:
-        """Returns the cycles of stall that this transfer ends."""
-        account = self._accounts[row]
-        account.dram_bytes[kind] += size_bytes
+    def book_bytes(self, row: Row, kind: Traffic, size_bytes: int) -> None:
+        self._accounts[row].dram_bytes[kind] += size_bytes
         self.dram_bytes[kind] += size_bytes
-        if self.spus_busy:
-            return 0
-        stall = self._take_cycles_until(now_ps)
-        account.stall_cycles[kind] += stall
-        return stall
+
+    def book_stall(self, row: Row, kind: Traffic, now_ps: int) -> None:
+        self._accounts[row].stall_cycles[kind] += self._take_cycles_until(now_ps)
 
     def close(self, visit: Visit, lanes: int) -> list[Account]:
         rows = [((stage, ""), visit.name, visit.layer) for stage in visit.stages]

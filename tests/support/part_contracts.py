@@ -4,7 +4,6 @@ import pytest
 import simpy
 
 from shiftbnn import simulate, tlm
-from shiftbnn.components.buffers.engine import Request
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.ddr3 import Ddr3Spec
 from shiftbnn.components.schedule.program import Block, Extent
@@ -127,7 +126,7 @@ class BufferContract(_InAPlatform):
 
         def move(engine, offset, address):
             block = Block(None, offset, Extent.contiguous(address, 64))
-            engine.submit(Request(block, None, lambda moved: done.append((address, moved))))
+            engine.submit(block, None, lambda moved: done.append((address, moved)))
 
         move(buffer.fill, 64, 0), move(buffer.fill, 0, 64), move(buffer.fill, 0, 4090)
         buffer.env.run()
