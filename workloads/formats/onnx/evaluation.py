@@ -24,7 +24,8 @@ _ELEMENTWISE = (
     *("Equal", "Greater", "Less", "Not", "Where"),
 )
 _QUANTISERS = ("QuantizeLinear", "DequantizeLinear")
-_EVALUATED = (*_ELEMENTWISE, *_QUANTISERS, "Gather", "Slice", "Split", "Concat", "ReduceL2", "ReduceProd")
+_INDEXING = ("Gather", "Slice", "Split", "Concat", "Range", "ScatterND")
+_EVALUATED = (*_ELEMENTWISE, *_QUANTISERS, *_INDEXING, "ReduceL2", "ReduceProd")
 _SOURCES = ("Constant", "ConstantOfShape", "RandomNormal", "RandomNormalLike")
 CONSTANT_OPERATORS = frozenset((*_EVALUATED, *_SOURCES, *RESHAPES, "Identity", "Transpose", "Expand"))
 
@@ -94,6 +95,8 @@ def _view(node: Node) -> Constant | None:
     if node.operator == "Expand":
         dims = np.broadcast_shapes(first.dims, node.setting("shape", 1))
         return first.moved(lambda values: np.broadcast_to(values, dims))
+    if node.operator == "CastLike" and node.casts_to_float:
+        return first if first.values.dtype.kind == "f" else first.as_type(np.float32)
     is_weights = not first.is_known or first.sigma is not None or (first.is_filler and first.values.ndim > 1)
     if node.operator == "Identity" or (node.operator == "Cast" and is_weights and node.casts_to_float):
         return first
@@ -106,5 +109,10 @@ def _check_size(node: Node, dims: list[tuple[int, ...]]) -> None:
         size = math.prod(np.broadcast_shapes(*dims))
     elif node.operator == "Gather":
         size = max(size, math.prod(dims[0]) // dims[0][node.attributes.get("axis", 0)] * math.prod(dims[1]))
+    elif node.operator == "Range":
+        (start,), (limit,), (delta,) = (
+            node.setting(name, n) for n, name in enumerate(("start", "limit", "delta"))
+        )
+        size = math.ceil((limit - start) / delta)
     if size > _MOST_VALUES:
         raise InputError(f"it would compute {size:,} values; the limit is {_MOST_VALUES:,}")

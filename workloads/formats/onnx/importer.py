@@ -22,7 +22,7 @@ from shiftbnn.workloads.formats.onnx.evaluation import CONSTANT_OPERATORS, evalu
 from shiftbnn.workloads.formats.onnx.finish import finish
 from shiftbnn.workloads.formats.onnx.inputs import InputOrder
 from shiftbnn.workloads.formats.onnx.layout import Layout
-from shiftbnn.workloads.formats.onnx.node import FLOAT_TYPES, Node, Value
+from shiftbnn.workloads.formats.onnx.node import FLOAT_TYPES, Node, Value, value_inputs
 from shiftbnn.workloads.formats.onnx.operators import ON_EACH_VALUE, OPERATORS, translate
 from shiftbnn.workloads.formats.onnx.step import Feature
 from shiftbnn.workloads.graph import MAX_LAYERS, Network, SourceInput
@@ -71,7 +71,7 @@ class _Importer:
         self.nodes = _leading_to(self.output, self.graph.node)
         self.readers: dict[str, list[onnx.NodeProto]] = defaultdict(list)
         for node in self.nodes:
-            for name in node.input if node.op_type != "Shape" else ():
+            for name in value_inputs(node):
                 self.readers[name].append(node)
         needed = {name for node in self.nodes for name in node.input}
         self.values: dict[str, Value] = {
@@ -79,10 +79,10 @@ class _Importer:
             for tensor in self.graph.initializer
             if tensor.name in needed
         }
-        self.inputs = []
+        self.inputs: list[onnx.ValueInfoProto] = []
         declared_inputs = [i for i in self.graph.input if i.name in needed and i.name not in self.values]
-        for number, declared in enumerate(declared_inputs):
-            if inputs.is_weight(declared, self.readers[declared.name], is_first=not number):
+        for declared in declared_inputs:
+            if inputs.is_weight(declared, self.readers[declared.name], next(iter(self.inputs), None)):
                 self.values[declared.name] = Constant.unknown(inputs.stated_dims(declared))
             else:
                 self.inputs.append(declared)
@@ -104,7 +104,7 @@ class _Importer:
         """Names all that are unsupported at once, so that nobody finds them one export at a time."""
         features, unsupported = {declared.name for declared in self.inputs}, Counter[str]()
         for node in self.nodes:
-            reads_feature = node.op_type != "Shape" and not features.isdisjoint(node.input)
+            reads_feature = not features.isdisjoint(value_inputs(node))
             features.update(node.output if reads_feature else ())
             if node.domain not in _STANDARD_DOMAINS:
                 unsupported[f"{node.op_type!r} of the domain {node.domain!r}"] += 1
@@ -131,7 +131,7 @@ class _Importer:
     def _orders(self, number: int, dims: Sequence[tuple[int, ...]]) -> list[InputOrder]:
         tensor = self.inputs[number].name
         for node in self.nodes:
-            if tensor in node.input and node.op_type != "Shape":
+            if tensor in value_inputs(node):
                 if node.op_type not in ON_EACH_VALUE:
                     return inputs.likely_orders(dims[number], node.op_type)
                 tensor = node.output[0]

@@ -30,12 +30,18 @@ def stated_dims(declared: onnx.ValueInfoProto) -> list[int]:
     return [dim.dim_value for dim in declared.type.tensor_type.shape.dim]
 
 
-def is_weight(declared: onnx.ValueInfoProto, readers: Sequence[onnx.NodeProto], *, is_first: bool) -> bool:
-    """A model exported without its parameters lists them as further inputs."""
+def is_weight(
+    declared: onnx.ValueInfoProto, readers: Sequence[onnx.NodeProto], first: onnx.ValueInfoProto | None
+) -> bool:
+    """A model exported without its parameters lists them as further inputs, after the `first` real one."""
     dims = stated_dims(declared)
-    return min(dims, default=0) > 0 and all(
+    if min(dims, default=0) < 1:
+        return False
+    if first and (len(dims) < 2 or dims[0] != max([1, *stated_dims(first)[:1]])):
+        return True  # it has no batch axis
+    return all(
         (node.op_type in _TAKE_WEIGHTS and node.input[0] != declared.name)
-        or (not is_first and (len(dims) < 2 or node.op_type in ("Transpose", "Identity")))
+        or (first and node.op_type in ("Transpose", "Identity"))
         for node in readers
     )
 

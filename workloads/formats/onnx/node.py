@@ -18,8 +18,14 @@ Value: TypeAlias = Constant | Feature
 
 RESHAPES = ("Reshape", "Flatten", "Squeeze", "Unsqueeze")
 FLOAT_TYPES = (TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16, TensorProto.BFLOAT16)
+_NEWEST_OPSET = 24
 _MOST_SETTING_VALUES = 4096
 _NAMED_BY_MODULE = ("Conv", "ConvTranspose", "Gemm", "MatMul", "MaxPool", "AveragePool", "GlobalAveragePool")
+
+
+def value_inputs(proto: onnx.NodeProto) -> Sequence[str]:
+    """Without those of which only the shape or the type matters."""
+    return list(proto.input)[: {"Shape": 0, "CastLike": 1}.get(proto.op_type)]
 
 
 class Node:
@@ -39,11 +45,22 @@ class Node:
 
     @property
     def features(self) -> list[Feature]:
-        return [operand for operand in self.operands if isinstance(operand, Feature)]
+        operands = self.operands[: len(value_inputs(self.proto))]
+        return [operand for operand in operands if isinstance(operand, Feature)]
 
     @property
     def casts_to_float(self) -> bool:
-        return self.attributes["to"] in FLOAT_TYPES
+        if self.operator == "Cast":
+            return self.attributes["to"] in FLOAT_TYPES
+        like = self.operands[1]
+        return not isinstance(like, Constant) or like.values.dtype.kind == "f"
+
+    @property
+    def unknown_attributes(self) -> set[str]:
+        """Those that came after the operator sets that this importer was written for."""
+        if self.opset <= _NEWEST_OPSET:
+            return set()
+        return self.attributes.keys() - onnx.defs.get_schema(self.operator, _NEWEST_OPSET).attributes.keys()
 
     def feature(self, position: int = 0) -> Feature:
         if not isinstance(operand := self.operands[position], Feature):

@@ -119,6 +119,12 @@ def test_only_a_softmax_over_the_classes_is_the_loss(tmp_path, axis, opset, is_t
     )
 
 
+def test_an_attribute_of_a_later_operator_set_is_not_ignored(tmp_path):
+    m = Model(1, 4, 1, 1, opset=99)
+    m.Relu(conv(m), offset=1.0)
+    assert load_network(m.save(tmp_path)).timing_only.endswith("Relu's attribute 'offset'")
+
+
 def test_attention_needs_no_copies(tmp_path):
     m, (tokens, heads, width) = Model(2, 5, 12), (5, 3, 4)
     normal = m.Transpose(m.LayerNormalization("x", np.ones(12, np.float32)), perm=[1, 0, 2])

@@ -130,6 +130,7 @@ CASES = {
     "gelu by tanh": (lambda m: gelu_tanh(m, conv(m)), "conv activation"),
     "hard swish": (lambda m: hard_swish(m, conv(m)), "conv activation"),
     "silu after a scale": (lambda m: silu(m, m.Mul(conv(m), number(2))), "conv activation"),
+    "cast like": (lambda m: m.Mul(conv(m), m.CastLike(np.int64(2), "x")), "conv"),
     "mish": (lambda m: m.Mul("x", m.Tanh(m.Softplus("x"))), "activation"),
     "quantised weights": (quantised_weights, "conv"),
     "dropout": (lambda m: m.Identity(m.Dropout(conv(m))), "conv"),

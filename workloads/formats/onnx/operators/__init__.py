@@ -34,5 +34,6 @@ ON_EACH_VALUE = frozenset(
 
 def translate(draft: Draft, node: Node) -> Sequence[Feature]:
     """The node's outputs."""
+    draft.skipped.update(f"{node.operator}'s attribute {name!r}" for name in sorted(node.unknown_attributes))
     result = OPERATORS[node.operator](draft, node)
     return result if isinstance(result, list) else [compounds.simplified(draft, node, result)]

@@ -62,12 +62,10 @@ def conv_transpose(draft: Draft, node: Node) -> Feature:
 def matrix_product(draft: Draft, node: Node) -> Feature:
     x = node.feature()
     if node.attributes.get("transA"):
-        x = transposed(draft, x, (1, 0))
+        x = _mirrored(draft, x)
     alpha, beta = (node.attributes.get(name, 1.0) for name in ("alpha", "beta"))
     if isinstance(other := node.operands[1], Feature):
-        y = _of_two_maps(
-            draft, node, x, transposed(draft, other, (1, 0)) if node.attributes.get("transB") else other
-        )
+        y = _of_two_maps(draft, node, x, _mirrored(draft, other) if node.attributes.get("transB") else other)
     else:
         y = _by_weights(draft, node, x)
     if alpha != 1:
@@ -136,6 +134,12 @@ def _of_two_maps(draft: Draft, node: Node, x: Feature, y: Feature) -> Feature:
     outer = Loop(Over.EXAMPLES, draft.batch), Loop(Over.CHANNELS, heads, columns)
     inner = Loop(Over.PIXELS, rows), Loop(Over.CHANNELS, columns)
     return Feature(step, Layout.of((*leading, rows, columns), *outer, *inner))
+
+
+def _mirrored(draft: Draft, x: Feature) -> Feature:
+    """With its last two axes swapped."""
+    axes = list(range(len(x.dims)))
+    return transposed(draft, x, axes[:-2] + axes[:-3:-1])
 
 
 def _weights(node: Node) -> Constant:

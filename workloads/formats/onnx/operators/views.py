@@ -29,7 +29,7 @@ def transposed(draft: Draft, x: Feature, order: Sequence[int]) -> Feature:
 
 
 def identity(draft: Draft, node: Node) -> Feature:
-    if node.operator == "Cast" and not node.casts_to_float:
+    if node.operator != "Identity" and not node.casts_to_float:
         raise InputError("only a cast to floating point is supported")
     return node.feature()
 
@@ -42,5 +42,5 @@ def dropout(draft: Draft, node: Node) -> Feature:
     return node.feature()
 
 
-PASSED_OVER = {"Identity": identity, "Cast": identity, "Dropout": dropout}
+PASSED_OVER = {**dict.fromkeys(("Identity", "Cast", "CastLike"), identity), "Dropout": dropout}
 OPERATORS = {**dict.fromkeys(RESHAPES, reshape), "Transpose": transpose, **PASSED_OVER}
