@@ -23,7 +23,7 @@ VERSION = 1
 EXTENDED_VERSION = 2
 MOST_EDGES = 1 << 20
 # Planning a layer's tiles takes host time and memory in proportion to these sizes, and no simulated time.
-MOST_ALONG_AXIS = 0xFFFF
+MOST_IN_WINDOW = 0xFFFF
 MOST_MAP_VALUES = 1 << 32
 MOST_FAN_IN = 1 << 28
 LAYER_KINDS = tuple(Kind)  # a kind's code is its place here
@@ -286,9 +286,8 @@ def _decode_activation(name: str, record: dict[str, Any]) -> Activation:
 
 def check_sizes(network: Network) -> None:
     for layer in network.layers:
-        along_axis = max(layer.shape.height, layer.shape.width, *layer.rows, *layer.columns)
         for what, size, most in (
-            ("a height, width or window setting of", along_axis, MOST_ALONG_AXIS),
+            ("a window setting of", max(*layer.rows, *layer.columns), MOST_IN_WINDOW),
             ("an output of", layer.shape.size, MOST_MAP_VALUES),
             ("a fan-in of", network.fan_in(layer), MOST_FAN_IN),
         ):

@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from shiftbnn import simulate
 from shiftbnn.errors import InputError
 from shiftbnn.workloads.graph import Kind, Shape
 from shiftbnn.workloads.load import load_network
@@ -114,6 +115,12 @@ def test_repeated_names_are_numbered(load):
         (CLEAN + "a;5;5;3;3;1;1;1", "line 5, column 2"),
         (CLEAN + "a,H,W,R,S,C,K,T", "line 5, column 2"),
         (HEADER.replace("Channels,", "") + "a,5,5,3,3,1,1", "line 1: the header has no 'Channels'"),
+        (HEADER + "a,16,16,3,3,1,024,8,1,", "line 2, column 7: the cell '024' looks like the end of 1,024"),
+        (HEADER + "a, 16, 16, 3, 3, 1,152, 8, 1,", "column 7: the cell '152'"),
+        (HEADER + "a,16,16,3,3,8,2,304,1", "column 8: the cell '304'"),
+        (HEADER + "a,16,16,1,1,1,152,2,304,1", "the cell '304'"),
+        (HEADER.replace(",\n", ",Sparsity\n") + "a,16,16,3,3,1,152,8,1,2:4", "the cell '152'"),
+        ("Layer,M,N,K\ng,50,257,8,8", "column 3: the cell '257'"),
         (HEADER, "it has no layers; the columns must be"),
         ("", "it has no layers"),
     ],
@@ -121,6 +128,24 @@ def test_repeated_names_are_numbered(load):
 def test_mistakes(load, text, message):
     with pytest.raises(InputError, match=message):
         load(text)
+
+
+def test_three_digit_sizes_and_a_second_stride_are_no_split_number(load):
+    assert load(HEADER + "a,224,224,3,3,3,128,2,1").layers[1].shape == Shape(128, 112, 222)
+    assert load(HEADER + 'a,9,9,1,1,"1,024",8,1').weights == 8192
+
+
+@pytest.mark.parametrize("wrong", [("IFMAP Height", "IFMAP Width"), ("Filter Width", "Filter Height")])
+def test_a_repeated_heading_is_read_by_position(load, wrong):
+    network = load(CLEAN.replace(*wrong))
+    assert network.layers == load(CLEAN).layers
+    assert f"the repeated heading {wrong[1]!r}" in network.left_out[0]
+
+
+def test_a_gemm_runs_with_a_large_prime_m(load):
+    network = load("Layer,M,N,K\ng,65537,4,4")
+    assert network.forward_macs == 65537 * 16
+    assert simulate(network, samples=1).macs == 65537 * simulate(load("g,1,4,4"), samples=1).macs
 
 
 def test_scale_sims_own_files():

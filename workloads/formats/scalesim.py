@@ -21,6 +21,7 @@ from shiftbnn.workloads.text import TextStream, read_text
 _MAX_LINES = 200_000
 _MAX_LINE_CHARACTERS = 100_000
 _HEAD_LINES = 50
+_LARGEST_USUAL_STRIDE = 2  # of a filter that is smaller than its stride
 _PATCH = 4  # the side of the paper's PE tile
 
 _NAME, _STRIDE_WIDTH = "Layer name", "Stride Width"
@@ -44,12 +45,14 @@ _HEADING = re.compile("|".join(f"(?P<h{n}>{letters})" for n, letters in enumerat
 # A spreadsheet may add ".0" or ".00", and commas between thousands.
 _NUMBER = re.compile(r"\+?([0-9]{1,18}|[0-9]{1,3}(?:,[0-9]{3}){1,5})(?:[.,]00?)?")
 _SCIENTIFIC = re.compile(r"[1-9](?:\.([0-9]{1,24}))?[eE]\+?([0-9]{1,2})")
+_SPLIT_NUMBER = re.compile(r"(?<=[, ])([1-9][0-9]{0,2})(?=,([0-9]{3}) *(?:,|$))")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 
 
 class _Layout(NamedTuple):
     columns: dict[str, int]
     headings: Sequence[str] = ()
+    misnamed: tuple[str, ...] = ()  # notes on headings that were overruled by their position
 
 
 def read_topology(path: Path) -> Network:
@@ -67,10 +70,13 @@ def read_topology(path: Path) -> Network:
             cells = _cells(line, delimiter)
             if header := _header(cells):
                 layout = header
+                ignored.update(dict.fromkeys(header.misnamed))
             elif has_layers and _cell(cells, 0).lower() in ("total", "totals"):
                 ignored[f"the totals on line {line_number}"] = None
             elif not _is_remark(cells := _without_comment(cells), before_table=layout is None):
                 layout = layout or _layout_by_position(cells)
+                if delimiter == ",":
+                    _refuse_split_number(line, cells, layout)
                 _add_row(net, cells, layout)
                 ignored.update(dict.fromkeys(_ignored_columns(cells, layout)))
                 has_layers = True
@@ -160,6 +166,27 @@ def _has_stride_width(cells: Sequence[str], layout: _Layout) -> bool:
     return bool(text) if _cell(layout.headings, column) else _number(text) is not None
 
 
+def _refuse_split_number(line: str, cells: Sequence[str], layout: _Layout) -> None:
+    """Unquoted, 1,024 is two cells. It shows by a leading zero, or by a figure past the last column."""
+    splits = list(_SPLIT_NUMBER.finditer(re.sub(r'"[^"]*"', '""', line).partition("#")[0]))
+    columns = layout.columns
+    last = max(column for heading, column in columns.items() if heading != _STRIDE_WIDTH)
+    last = max([last, *(column for column, heading in enumerate(layout.headings) if heading)])
+    surplus = [cell for cell in cells[last + 1 :] if cell]
+    is_shifted = bool(surplus) and bool(re.fullmatch(r"[0-9:.]+", _cell(cells, last + 1)))
+    if _has_stride_width(cells, layout) and len(surplus) <= 1 and last <= columns[_STRIDE_WIDTH]:
+        # That figure may be a second stride, unless the first is more like a count of filters.
+        stride, kernel = (_number(_cell(cells, columns[name])) or 0 for name in ("Strides", "Filter Height"))
+        is_shifted = stride > max(kernel, _LARGEST_USUAL_STRIDE)
+    certain = [split for split in splits if split[2].startswith("0")]
+    if split := next(iter(certain or splits[-1:] * is_shifted), None):
+        column = split.string.count(",", 0, split.end()) + 2
+        raise InputError(
+            f"column {column}: the cell {split[2]!r} looks like the end of {split[1]},{split[2]}, which "
+            "would shift the rest of the row; write numbers without thousands separators"
+        )
+
+
 def _ignored_columns(cells: Sequence[str], layout: _Layout) -> Iterator[str]:
     used = {column for heading, column in layout.columns.items() if heading != _STRIDE_WIDTH}
     if _has_stride_width(cells, layout):
@@ -177,6 +204,12 @@ def _header(cells: Sequence[str]) -> _Layout | None:
     known = [_known_heading(cell) for cell in cells]
     if sum(map(bool, known)) < 3:
         return None
+    misnamed = []
+    for column, usual in enumerate(_CONV[:4], 1):  # some of SCALE-Sim's files say Width for Height too
+        found = _cell(known, column)
+        if usual not in known and found and found == _cell(known, column + (1 if column % 2 else -1)):
+            known[column] = usual
+            misnamed.append(f"the repeated heading {found!r}: column {column + 1} is read as {usual}")
     columns = {heading: known.index(heading) for heading in known if heading}
     sizes = _CONV if any(heading in columns for heading in _CONV) else _GEMM
     columns = {heading: columns[heading] for heading in (_NAME, *sizes, _STRIDE_WIDTH) if heading in columns}
@@ -191,7 +224,7 @@ def _header(cells: Sequence[str]) -> _Layout | None:
         columns.setdefault(_NAME, 0)
     if sizes is _CONV and not _cell(cells, columns["Strides"] + 1):
         columns.setdefault(_STRIDE_WIDTH, columns["Strides"] + 1)
-    return _Layout(columns, _without_comment(cells, start=max(columns.values()) + 1))
+    return _Layout(columns, _without_comment(cells, start=max(columns.values()) + 1), tuple(misnamed))
 
 
 @lru_cache(maxsize=256)
