@@ -147,7 +147,7 @@ def test_a_descriptor_cannot_wrap_around_the_address_space():
         ((1, 1, 1), 2**16, ErrorCode.BAD_DESCRIPTOR, "a window setting of 65,536"),
         ((2**20, 2**10, 2**10), 1, ErrorCode.BAD_DESCRIPTOR, "an output of 1,099,511,627,776"),
         ((1, 2**15, 2**15), 1, ErrorCode.BAD_DESCRIPTOR, "a fan-in of 1,073,741,824"),
-        ((2**24, 16, 16), 1, ErrorCode.BUS_ERROR, "failed"),
+        ((2**24, 16, 16), 1, ErrorCode.BUS_ERROR, "ADDRESS_ERROR"),
     ],
 )
 def test_a_consistent_but_huge_job_is_never_allocated(shape, stride, error, reason):
