@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from enum import IntFlag
 from typing import Any, NamedTuple
 
+from shiftbnn.components.controller.limits import check_sizes as check_sizes
 from shiftbnn.components.controller.registers import MAGIC
 from shiftbnn.components.schedule.job import Job, Region, Regions
 from shiftbnn.errors import InputError
@@ -22,10 +23,6 @@ from shiftbnn.workloads.kinds import FIRST_KINDS, MOST_SETTINGS
 VERSION = 1
 EXTENDED_VERSION = 2
 MOST_EDGES = 1 << 20
-# Planning a layer's tiles takes host time and memory in proportion to these sizes, and no simulated time.
-MOST_IN_WINDOW = 0xFFFF
-MOST_MAP_VALUES = 1 << 32
-MOST_FAN_IN = 1 << 28
 LAYER_KINDS = tuple(Kind)  # a kind's code is its place here
 CURVE_CODES = {name: code for code, name in enumerate(CURVES, 1)}
 
@@ -282,17 +279,6 @@ def _decode_activation(name: str, record: dict[str, Any]) -> Activation:
     if not 1 <= record["curve"] <= len(CURVES) or clip != LINEAR:
         raise InputError(f"layer {name!r} has an unknown curve, or both a curve and a clip")
     return Curve(list(CURVES)[record["curve"] - 1], *parameters)
-
-
-def check_sizes(network: Network) -> None:
-    for layer in network.layers:
-        for what, size, most in (
-            ("a window setting of", max(*layer.rows, *layer.columns), MOST_IN_WINDOW),
-            ("an output of", layer.shape.size, MOST_MAP_VALUES),
-            ("a fan-in of", network.fan_in(layer), MOST_FAN_IN),
-        ):
-            if size > most:
-                raise InputError(f"layer {layer.name!r} has {what} {size:,}; the controller takes {most:,}")
 
 
 def check_arithmetic(arithmetic: Arithmetic) -> None:
