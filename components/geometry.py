@@ -1,8 +1,9 @@
 """A weight layer as a convolution, and how its maps are cut into tiles."""
 
+import math
 from collections import Counter
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from shiftbnn.components.terms import ceil_div
 from shiftbnn.native.ops import Span
@@ -11,6 +12,11 @@ from shiftbnn.workloads.graph import Axis, Kind, Layer, Network, Shape
 # Along one axis: (pixels, taps for each of them). A strided BW has a pair for each phase of the stride,
 # because an input pixel meets only every stride-th tap. Everything else has one pair.
 Phases = tuple[tuple[int, int], ...]
+Direction = Literal["rows", "columns"]
+
+
+def length_along(shape: Shape, direction: Direction) -> int:
+    return shape.height if direction == "rows" else shape.width
 
 
 class Convolution(NamedTuple):
@@ -81,6 +87,20 @@ def pieces(total: int, size: int) -> list[range]:
     return [range(start, min(start + size, total)) for start in range(0, total, size)]
 
 
+def typical_pieces(total: int, size: int, margin: int, period: int) -> list[tuple[range, int]]:
+    """Some of `pieces`, each with how many it stands for, so that a long axis is quick to sum up.
+
+    Further than `margin` from both ends, pieces must be alike if they start alike modulo `period`.
+    """
+    count, at_each_end = ceil_div(total, size), ceil_div(margin, size) + 1
+    middle, repeat = range(at_each_end, count - at_each_end), period // math.gcd(size, period)
+    counts = dict.fromkeys((*range(min(at_each_end, count)), *range(max(middle.stop, 0), count)), 1)
+    counts |= {number: len(middle[place::repeat]) for place, number in enumerate(middle[:repeat])}
+    return [
+        (range(number * size, min((number + 1) * size, total)), alike) for number, alike in counts.items()
+    ]
+
+
 def _inputs_read_by(axis: Axis, outputs: range, input_size: int) -> range:
     low = outputs.start * axis.stride - axis.before
     high = low + (len(outputs) - 1) * axis.stride + axis.reach
@@ -93,36 +113,37 @@ def _outputs_reading(axis: Axis, inputs: range, output_size: int) -> range:
     return range(min(max(first, 0), output_size), min(last + 1, output_size))
 
 
+@lru_cache(maxsize=8192)
+def output_cut(axis: Axis, input_size: int, output_size: int, outputs: range) -> Cut:
+    """For FW and GC: some outputs, with the inputs that they read. A lone tile takes them all."""
+    inputs = range(input_size) if len(outputs) == output_size else _inputs_read_by(axis, outputs, input_size)
+    return _cut(axis, inputs, outputs, ((len(outputs), axis.kernel),))
+
+
+@lru_cache(maxsize=8192)
+def input_cut(axis: Axis, input_size: int, output_size: int, inputs: range) -> Cut:
+    """For BW: some inputs, with the outputs whose errors reach them."""
+    taps = _taps_by_phase(axis)
+    outputs = range(output_size) if len(inputs) == input_size else _outputs_reading(axis, inputs, output_size)
+    phases = tuple(
+        (ceil_div(inputs.stop - pixel, axis.stride), taps[(pixel + axis.before) % axis.stride])
+        for pixel in inputs[: axis.stride]
+    )
+    return _cut(axis, inputs, outputs, phases)
+
+
+@lru_cache(maxsize=256)
+def _taps_by_phase(axis: Axis) -> Counter[int]:
+    return Counter(tap * axis.dilation % axis.stride for tap in range(axis.kernel))
+
+
 @lru_cache(maxsize=256)
 def output_cuts(axis: Axis, input_size: int, output_size: int, size: int) -> tuple[Cut, ...]:
-    """For FW and GC: `size` outputs at a time, with the inputs that they read. A lone tile takes them all."""
-    return tuple(
-        _cut(
-            axis,
-            range(input_size) if size >= output_size else _inputs_read_by(axis, outputs, input_size),
-            outputs,
-            ((len(outputs), axis.kernel),),
-        )
-        for outputs in pieces(output_size, size)
-    )
+    return tuple(output_cut(axis, input_size, output_size, outputs) for outputs in pieces(output_size, size))
 
 
-@lru_cache(maxsize=256)
 def input_cuts(axis: Axis, input_size: int, output_size: int, size: int) -> tuple[Cut, ...]:
-    """For BW: `size` inputs at a time, with the outputs whose errors reach them."""
-    taps = Counter(tap * axis.dilation % axis.stride for tap in range(axis.kernel))
-    return tuple(
-        _cut(
-            axis,
-            inputs,
-            range(output_size) if size >= input_size else _outputs_reading(axis, inputs, output_size),
-            tuple(
-                (ceil_div(inputs.stop - pixel, axis.stride), taps[(pixel + axis.before) % axis.stride])
-                for pixel in inputs[: axis.stride]
-            ),
-        )
-        for inputs in pieces(input_size, size)
-    )
+    return tuple(input_cut(axis, input_size, output_size, inputs) for inputs in pieces(input_size, size))
 
 
 @lru_cache(maxsize=256)

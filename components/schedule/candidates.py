@@ -1,16 +1,19 @@
 """The tile sizes that the tiler tries for a pass."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.components.geometry import Convolution, window_cut
+from shiftbnn.components.geometry import Convolution, Direction, length_along, typical_pieces, window_cut
 from shiftbnn.components.schedule.tiling import Problem, Shaped
 from shiftbnn.components.spu.team import dealt_rows
 from shiftbnn.components.terms import ceil_div, round_up
+from shiftbnn.workloads.graph import Axis
 
 # A number for every candidate. The three axes are its output channels, its input channels and its pixels.
 Grid = NDArray[np.floating[Any]]
@@ -88,45 +91,61 @@ def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption, int]]
     ]
 
 
-def _axis_options(problem: Problem, direction: str) -> list[AxisOption]:
-    mapping, layer, stage = problem.hardware.mapping, problem.layer, problem.stages[0]
-    is_rows = direction == "rows"
-    side, cuts_of = (1, problem.row_cuts) if is_rows else (2, problem.column_cuts)
-    patch, spus = mapping.unrolling(layer, stage).pixels, problem.team(stage).rows if is_rows else 1
-    total, unit = layer.result[side], patch * spus
-    if stage == "BW":
-        total, unit = layer.source[side], unit * getattr(layer, direction).stride
-    if problem.fused:
-        window, windows = getattr(problem.fused, direction), problem.fused.result[side]
-        unit = math.lcm(unit, window.stride)
+def _axis_options(problem: Problem, direction: Direction) -> list[AxisOption]:
+    layer, stage, length = problem.layer, problem.stages[0], problem.length(direction)
     # BW and GC share a pass only over whole maps, because they cut a map differently.
-    stays_whole = layer.dense or len(problem.stages) > 1
-    options = []
-    for size in [total] if stays_whole else tile_sizes(total, unit):
-        cuts, fused = cuts_of(size), [0]
+    if layer.dense or len(problem.stages) > 1:
+        sizes = [length]
+    else:
+        unit = problem.hardware.mapping.unrolling(layer, stage).pixels * _spus_along(problem, direction)
+        if problem.cuts_inputs:
+            unit *= getattr(layer, direction).stride
         if problem.fused:
-            fused = [window_cut(window, total, windows, cut.outputs).span.outputs for cut in cuts]
-            if sum(fused) < windows:
-                continue  # some window lies across two tiles
-        inputs, outputs = [cut.span.inputs for cut in cuts], [cut.span.outputs for cut in cuts]
-        steps = {
-            phases: mapping.axis_steps(layer, stage, dealt_rows(phases, spus, patch)[0])
-            for phases in {cut.phases for cut in cuts}
-        }
-        options.append(
-            AxisOption(
-                size=size,
-                tiles=len(cuts),
-                most_inputs=max(inputs),
-                most_outputs=max(outputs),
-                most_fused=max(fused),
-                all_inputs=sum(inputs),
-                all_outputs=sum(outputs),
-                all_fused=sum(fused),
-                steps=sum(steps[cut.phases] for cut in cuts),
-            )
-        )
-    return options
+            unit = math.lcm(unit, getattr(problem.fused, direction).stride)
+        sizes = tile_sizes(length, unit)
+    return [option for size in sizes if (option := _axis_option(problem, direction, size))]
+
+
+def _spus_along(problem: Problem, direction: Direction) -> int:
+    return problem.team(problem.stages[0]).rows if direction == "rows" else 1
+
+
+def _axis_option(problem: Problem, direction: Direction, size: int) -> AxisOption | None:
+    """None if a window of the fused layer would lie across two tiles."""
+    mapping, layer, stage = problem.hardware.mapping, problem.layer, problem.stages[0]
+    axis: Axis = getattr(layer, direction)
+    window: Axis = getattr(problem.fused, direction) if problem.fused else Axis()
+    margin = sum(each.reach + each.stride + each.before + each.after for each in (axis, window))
+    length = problem.length(direction)
+    pixels, counts = zip(*typical_pieces(length, size, margin, axis.stride * window.stride), strict=True)
+
+    def over_all_tiles(numbers: Iterable[int]) -> int:
+        return sum(map(mul, numbers, counts))
+
+    fused = [0]
+    if problem.fused:
+        windows = length_along(problem.fused.result, direction)
+        fused = [window_cut(window, length, windows, each).span.outputs for each in pixels]
+        if over_all_tiles(fused) < windows:
+            return None
+    cuts = [problem.cut(direction, each) for each in pixels]
+    inputs, outputs = [cut.span.inputs for cut in cuts], [cut.span.outputs for cut in cuts]
+    spus, patch = _spus_along(problem, direction), mapping.unrolling(layer, stage).pixels
+    steps = {
+        phases: mapping.axis_steps(layer, stage, dealt_rows(phases, spus, patch)[0])
+        for phases in {cut.phases for cut in cuts}
+    }
+    return AxisOption(
+        size=size,
+        tiles=sum(counts),
+        most_inputs=max(inputs),
+        most_outputs=max(outputs),
+        most_fused=max(fused),
+        all_inputs=over_all_tiles(inputs),
+        all_outputs=over_all_tiles(outputs),
+        all_fused=over_all_tiles(fused),
+        steps=over_all_tiles(steps[cut.phases] for cut in cuts),
+    )
 
 
 class Candidates:

@@ -63,6 +63,8 @@ class Commands:
         self._generator_blocks = problem.hardware.mapping.generator_blocks(problem.layer)
         self._entered_waves = set() if enters else {wave.number for wave in round_.waves}
         self._swapped_words, self._wave_in_grngs = problem.swapped_words, -1
+        self._row_state_words = problem.row_state_words if tiling.saves_rows else 0
+        self._first_stage = problem.stages[0]
         self._wide_words = wide_bytes(problem.bits) * 8 // problem.bits
         self._tasks: dict[tuple[object, ...], ConvolutionTask] = {}
         self._partial_sums = []  # for each of the waves that follow each other on the same weights
@@ -73,10 +75,19 @@ class Commands:
                 Operand(first + each * wave_bytes, lane_bytes) for each in range(tiling.waves)
             ]
 
-    def swapped_words(self, wave: Wave) -> int:
-        """Gives the GRNGs to this wave, and returns what that moves for each lane."""
+    def swapped_words(self, place: Place, wave: Wave) -> int:
+        """Gives the GRNGs to this wave and these rows, and returns what that moves for each lane."""
         had_them, self._wave_in_grngs = self._wave_in_grngs == wave.number, wave.number
-        return 0 if had_them else self._swapped_words
+        return (0 if had_them else self._swapped_words) + len(place.outputs) * self._row_state_words
+
+    def _skips(self, stage: Stage, place: Place) -> bool:
+        if not self._tiling.saves_rows:
+            return self._tiling.skips
+        has_first_inputs = (
+            place.inputs.start == 0 if stage == "FW" else place.inputs.stop == self._layer.inputs
+        )
+        # GC draws only in its last pixels.
+        return stage == self._first_stage and has_first_inputs and (stage == "GC" or place.pixel_turn == 0)
 
     def _continues_sums(self, wave: Wave) -> bool:
         return self._round.index > 0 or wave.number > 0
@@ -90,7 +101,19 @@ class Commands:
         first_input = inputs.start % self._generator_blocks[1]
         channels = len(groups), len(outputs), len(inputs)
         sum_accesses = self._continues_sums(wave) + (not self._updates(wave)) if last and stage == "GC" else 0
-        key = stage, channels, rows.phases, columns.phases, first_input, bias, first, last, sum_accesses
+        skips = self._skips(stage, place)
+        key = (
+            stage,
+            channels,
+            rows.phases,
+            columns.phases,
+            first_input,
+            bias,
+            first,
+            last,
+            skips,
+            sum_accesses,
+        )
         task = self._tasks.get(key)
         if task is None:
             # GC goes over the errors, whichever way the pass cuts the map.
@@ -105,7 +128,7 @@ class Commands:
                 bias=bias,
                 first=first,
                 last=last,
-                skips=self._tiling.skips,
+                skips=skips,
                 reads_per_result=(activation != LINEAR) + adds if stage == "BW" else 0,
                 gradient_sum_words=sum_accesses * self._wide_words,
             )

@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftbnn.components.schedule.candidates import Candidates, Grid
-from shiftbnn.components.schedule.tiling import SUMMED_ARRAY, Holding, Problem, Shaped, TiledOperand, Tiling
+from shiftbnn.components.schedule.tiling import (
+    SUMMED_ARRAY,
+    Holding,
+    Problem,
+    Shaped,
+    Style,
+    TiledOperand,
+    Tiling,
+)
 from shiftbnn.components.spu.grng_bank import shifts_per_input, swap_cycles
 from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
 from shiftbnn.components.terms import Stage, ceil_div
@@ -32,22 +40,17 @@ def _steps(total: int, tile_size: Grid, at_once: int) -> Grid:
 
 
 class Estimate:
-    """Of all candidates in one loop order.
+    """Of all candidates in one style."""
 
-    With `single_buffers_results`, the operands that stay through the reduction get one slot and not two. That
-    leaves room for larger tiles, but the SPUs wait for those operands' transfers.
-    """
-
-    def __init__(
-        self, problem: Problem, candidates: Candidates, order: str, single_buffers_results: bool
-    ) -> None:
-        self._problem, self._candidates, self._order = problem, candidates, order
-        self._reduction = order[-1]
-        self._single_buffers_results = single_buffers_results
+    def __init__(self, problem: Problem, candidates: Candidates, style: Style) -> None:
+        self._problem, self._candidates = problem, candidates
+        self._order, self._single_buffers_results, self._saves_rows = style
+        self._reduction = self._order[-1]
         self._moved = [each for each in problem.operands if not each.resident]
-        one_of_each_kind = {each.loops: each for each in problem.operands}
-        self._stays = {loops: self._turns_in_buffer(loops) for loops in one_of_each_kind}
-        self._slots = {loops: self._slots_of(each) for loops, each in one_of_each_kind.items()}
+        self._stays = {
+            loops: self._turns_in_buffer(loops) for loops in {each.loops for each in problem.operands}
+        }
+        self._slots = {each: self._slots_of(each) for each in self._moved}
 
     @property
     def is_legal(self) -> NDArray[np.bool_]:
@@ -59,7 +62,7 @@ class Estimate:
             # A weight is updated in its only stay, after all waves have added to its gradient.
             parameters = next(each for each in self._problem.operands if each.name == "parameters")
             legal = legal & (self._fetches(parameters) == 1)
-        return np.asarray(legal)
+        return np.asarray(legal & self._skips if self._saves_rows else legal)
 
     # ---- How operands are held ----
 
@@ -87,6 +90,8 @@ class Estimate:
         return self._single_buffers_results and self._reduction not in operand.loops
 
     def _slots_of(self, operand: TiledOperand) -> Grid:
+        if operand.never_moves:
+            return _ONE
         blocks, at_once = self._candidates.group_turns, _ONE
         for loop in operand.loops:
             blocks = blocks * (self._problem.waves if loop == "L" else self._candidates.turns[loop])
@@ -118,7 +123,7 @@ class Estimate:
             if operand.buffer in buffers:
                 copies = self._problem.lanes_side_by_side if operand.per_lane else operand.copies
                 block_bytes = self._candidates.block_words[operand.shaped_like] * operand.word_bytes * copies
-                total = total + block_bytes * self._slots[operand.loops]
+                total = total + block_bytes * self._slots[operand]
         return total
 
     @cached_property
@@ -128,7 +133,18 @@ class Estimate:
     @cached_property
     def nb_bytes(self) -> Grid:
         """Of one SPU."""
-        return self._held_bytes(("nbin", "nbout")) + self._partial_sum_bytes
+        return self._held_bytes(("nbin", "nbout")) + self._partial_sum_bytes + self._saved_row_bytes
+
+    @cached_property
+    def _saved_row_bytes(self) -> Grid:
+        """For each row that waits for its next inputs: where its GRNGs began, and how far they have got."""
+        if not self._saves_rows:
+            return _ZERO
+        problem, candidates = self._problem, self._candidates
+        loops_inside_n = self._order.partition("N")[2]
+        rows = _ONE * problem.layer.outputs if "M" in loops_inside_n else candidates.outputs
+        waves = _ONE * problem.waves if "L" in loops_inside_n else candidates.waves
+        return rows * waves * (problem.lanes_side_by_side * 2 * problem.row_state_words * problem.bits // 8)
 
     @cached_property
     def _partial_sum_bytes(self) -> Grid:
@@ -207,12 +223,24 @@ class Estimate:
         drawing = self._output_steps(problem.stages[-1], rows_at_once) * row_cycles
         skipping = np.where(self._skips, drawing * (candidates.turns["N"] - 1), 0)
         cycles = _ZERO
+        if self._saves_rows:
+            cycles, skipping = skipping / candidates.turns["N"], _ZERO
+            fetching = (
+                layer.result.channels * swap_cycles(mapping, problem.row_state_words) * candidates.turns["N"]
+            )
+            cycles = cycles + fetching * (len(problem.stages) if "GC" in problem.stages else pixel_turns)
         for stage in problem.stages:
             loading = self._load_cycles(stage)
             multiplying = np.maximum(self._multiply_cycles(stage), loading) + _LOAD_WEIGHT * loading
             if stage == "GC":
                 # The GRNGs run only in the tiles that finish a gradient, beside the PEs.
-                cycles = cycles + multiplying + np.maximum(0, drawing + skipping - multiplying / pixel_turns)
+                waiting = np.maximum(0, drawing + skipping - multiplying / pixel_turns)
+                if problem.may_save_rows and not self._saves_rows:
+                    # Saved rows would also spare the wait in a short last tile, which that mean hides.
+                    last_share = 1 - (candidates.turns["N"] - 1) * candidates.inputs / layer.inputs
+                    last_waiting = np.where(self._skips, drawing - multiplying * last_share / pixel_turns, 0)
+                    waiting = np.maximum(waiting, last_waiting)
+                cycles = cycles + multiplying + waiting
             else:
                 cycles = cycles + multiplying + skipping * pixel_turns
         return cycles
@@ -285,7 +313,7 @@ class Estimate:
         holdings = tuple(
             Holding(
                 block_words=int(at(candidates.block_words[operand.shaped_like])),
-                slots=int(at(self._slots[operand.loops])),
+                slots=int(at(self._slots.get(operand, _ZERO))),
                 turns=int(at(self._stays[operand.loops])),
             )
             for operand in self._problem.operands
@@ -299,9 +327,10 @@ class Estimate:
             columns=column.size,
             waves=waves,
             skips=bool(at(self._skips)),
+            saves_rows=self._saves_rows,
             holdings=holdings,
             summed_words=int(at(candidates.block_words[SUMMED_ARRAY[self._problem.stages[0]]])),
-            partial_sum_bytes=int(at(self._partial_sum_bytes)),
+            partial_sum_bytes=int(at(self._partial_sum_bytes + self._saved_row_bytes)),
             nb_bytes=int(at(self.nb_bytes)),
             turns={loop: int(at(turns)) for loop, turns in candidates.turns.items()},
             tiles=int(at(candidates.tiles)),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from shiftbnn.components.geometry import Convolution, Cut, window_cut
+from shiftbnn.components.geometry import Convolution, Cut, Direction, length_along, window_cut
 from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.elementwise import Access, MapPass, Place
 from shiftbnn.components.schedule.round import Round
@@ -43,11 +43,10 @@ class Fusion(NamedTuple):
     def window(self, round_: Round) -> FusedWindow:
         return FusedWindow(self.layer.rows, self.layer.columns, self.layer.shape, self.wanted.cycles(round_))
 
-    def place(self, producer: Convolution, rows: Cut, columns: Cut, channels: range) -> Place:
+    def cut(self, producer: Convolution, direction: Direction, its_cut: Cut) -> Cut:
         """The windows that lie in one tile of the convolution."""
-        layer, produced = self.layer, producer.result
-        return Place(
-            window_cut(layer.rows, produced.height, layer.shape.height, rows.outputs),
-            window_cut(layer.columns, produced.width, layer.shape.width, columns.outputs),
-            channels,
-        )
+        lengths = length_along(producer.result, direction), length_along(self.layer.shape, direction)
+        return window_cut(getattr(self.layer, direction), *lengths, its_cut.outputs)
+
+    def place(self, producer: Convolution, rows: Cut, columns: Cut, channels: range) -> Place:
+        return Place(self.cut(producer, "rows", rows), self.cut(producer, "columns", columns), channels)

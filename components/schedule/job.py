@@ -14,8 +14,8 @@ from shiftbnn.native.ops import LFSR_BYTES, wide_bytes
 from shiftbnn.workloads.graph import LINEAR, Kind, Network
 
 MOST_LANES = 65536  # the updater's sums have room for this many
-# A GRNG's live state, and the one that it has saved to replay kernels from.
-LFSR_CONTEXT_BYTES = 2 * LFSR_BYTES
+# Of a GRNG whose wave waits: its state, and an earlier one from which it can replay a layer's weights.
+_PARKED_LFSR_BYTES = 2 * LFSR_BYTES
 LABEL_BYTES = 4
 REPORT_WORD_BYTES = 4
 CONSTANT_BYTES = 8  # of one channel's frozen scale and shift
@@ -103,7 +103,7 @@ class Layout:
         self.round_lanes = min(job.lanes, waves * self.wave_lanes)
         self.rounds = ceil_div(job.lanes, self.round_lanes)
         self.wave_lfsr_bytes = (
-            self.lanes_side_by_side * hardware.generators * LFSR_CONTEXT_BYTES
+            self.lanes_side_by_side * hardware.generators * _PARKED_LFSR_BYTES
         )  # in one SPU
         # A Bayesian lane cannot be shared out, because each of its ε comes from one GRNG's sequence.
         shares_lanes = hardware.schedule.shared_lanes and not hardware.epsilon.bayesian

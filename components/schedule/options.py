@@ -10,14 +10,17 @@ _OURS = "our schedule"
 @dataclass(frozen=True)
 class ScheduleOptions:
     most_waves: int | None = setting(
-        1,
+        None,
         "waves in a round",
         f"{_OURS}; auto is as many as the buffers and the DRAM allow",
         within=(1, 65536),
     )
-    resident_maps: bool = setting(False, "", "paper, section 6: maps and errors stay in NB where they fit")
-    fusion: bool = setting(False, "", "paper, section 6: a pool or an add runs on its producer's tiles")
-    shared_lanes: bool = setting(False, "", f"{_OURS}: SPUs that would idle share a plain network's lane")
+    resident_maps: bool = setting(True, "", "paper, section 6: maps and errors stay in NB where they fit")
+    fusion: bool = setting(True, "", "paper, section 6: a pool or an add runs on its producer's tiles")
+    shared_lanes: bool = setting(True, "", f"{_OURS}: SPUs that would idle share a plain network's lane")
+    saved_rows: bool = setting(
+        True, "", f"{_OURS}: where tiles cut long rows of weights, NB keeps each row's LFSR states"
+    )
     tile_slack: float = setting(
-        0.0, "", f"{_OURS}: the share of its cost that a pass may pay for fewer tiles", within=(0, 1)
+        0.01, "", f"{_OURS}: the share of its cost that a pass may pay for fewer tiles", within=(0, 1)
     )

@@ -38,12 +38,12 @@ class ResidentMaps:
 
     def __init__(self, maps: FeatureMaps, offset: int, most_piece_bytes: int, sram: SramPlanner) -> None:
         """`most_piece_bytes` is for all the lanes of a wave."""
-        self._maps = replace(maps, address=offset)
+        self._maps, self._offset = maps, offset
         self._dense_offset = sram.take(most_piece_bytes)[0]
 
     def operand(self, wave: Wave, piece: Piece, views: list[Copy], *, reads: bool, writes: bool) -> Operand:
         """A piece that is not dense where it lies goes through a copy, which is added to `views`."""
-        maps = self._maps.for_wave(wave)
+        maps = replace(self._maps, address=self._offset).for_wave(wave)
         extent = maps.piece(*piece)
         if extent.strides.run_bytes * maps.copies >= extent.size_bytes:
             return Operand(extent.address, maps.copy_bytes)

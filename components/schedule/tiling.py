@@ -11,19 +11,28 @@ time. One turn of L may take several waves, which then follow each other on the 
 import math
 from typing import Literal, NamedTuple
 
-from shiftbnn.components.geometry import Convolution, Cut, input_cuts, output_cuts
+from shiftbnn.components.geometry import (
+    Convolution,
+    Cut,
+    Direction,
+    input_cut,
+    length_along,
+    output_cut,
+    pieces,
+)
 from shiftbnn.components.hardware import Hardware
-from shiftbnn.components.schedule.job import LFSR_CONTEXT_BYTES
 from shiftbnn.components.schedule.program import BufferName
 from shiftbnn.components.spu.team import Team, best_team
 from shiftbnn.components.terms import Stage, Traffic
-from shiftbnn.native.ops import Epsilon
+from shiftbnn.native.ops import LFSR_BYTES, Epsilon
 from shiftbnn.workloads.graph import Axis, Shape
 
 # Which of the layer's arrays an operand is shaped like, or else the output of a layer fused into it.
 Shaped = Literal["inputs", "outputs", "weights", "fused"]
 LOOPS_OVER: dict[Shaped, str] = {"inputs": "NP", "outputs": "MP", "weights": "MN", "fused": "MP"}
 SUMMED_ARRAY: dict[Stage, Shaped] = {"FW": "outputs", "BW": "inputs", "GC": "weights"}
+# Shorter rows are seldom cut, and quick to skip through, so their LFSR states are not worth a search.
+_LONG_ROW_WEIGHTS = 1024
 
 
 class TiledOperand(NamedTuple):
@@ -48,6 +57,11 @@ class TiledOperand(NamedTuple):
     def loops(self) -> str:
         """The loops that move on to another block of it."""
         return LOOPS_OVER[self.shaped_like] + ("L" if self.per_lane else "")
+
+    @property
+    def never_moves(self) -> bool:
+        """As the gradient sums of a job's only round, which then need no second slot."""
+        return not (self.per_lane or self.reads or self.writes)
 
     @property
     def is_drawn_epsilon(self) -> bool:
@@ -93,21 +107,48 @@ class Problem(NamedTuple):
         if self.waves == 1 or not self.generates_epsilon:
             return 0
         generators = math.prod(self.hardware.mapping.generator_blocks(self.layer))
-        return generators * LFSR_CONTEXT_BYTES * 8 // self.bits
+        return generators * LFSR_BYTES * 8 // self.bits
+
+    @property
+    def may_save_rows(self) -> bool:
+        has_long_rows = self.layer.row_length >= _LONG_ROW_WEIGHTS
+        return self.hardware.schedule.saved_rows and self.generates_epsilon and has_long_rows
+
+    @property
+    def row_state_words(self) -> int:
+        """Of the LFSR states of the GRNGs that draw one row of weights."""
+        return math.prod(self.hardware.mapping.generator_blocks(self.layer)[1:]) * LFSR_BYTES * 8 // self.bits
 
     def team(self, stage: Stage) -> Team:
         return best_team(self.hardware.mapping, self.layer, stage, self.spus_per_lane)
 
-    def row_cuts(self, size: int) -> tuple[Cut, ...]:
-        return self._cuts(self.layer.rows, self.layer.source.height, self.layer.result.height, size)
+    @property
+    def cuts_inputs(self) -> bool:
+        """Otherwise it cuts the outputs. A dense layer uses each weight once, so its BW has FW's loops."""
+        return self.stages[0] == "BW" and not self.layer.dense
 
-    def column_cuts(self, size: int) -> tuple[Cut, ...]:
-        return self._cuts(self.layer.columns, self.layer.source.width, self.layer.result.width, size)
+    def length(self, direction: Direction) -> int:
+        """Of the map that it cuts."""
+        return length_along(self.layer.source if self.cuts_inputs else self.layer.result, direction)
 
-    def _cuts(self, axis: Axis, input_size: int, output_size: int, size: int) -> tuple[Cut, ...]:
-        # A dense layer uses each weight once in BW too, so its loops are those of FW.
-        by_input = self.stages[0] == "BW" and not self.layer.dense
-        return (input_cuts if by_input else output_cuts)(axis, input_size, output_size, size)
+    def cut(self, direction: Direction, pixels: range) -> Cut:
+        layer = self.layer
+        sizes = length_along(layer.source, direction), length_along(layer.result, direction)
+        return (input_cut if self.cuts_inputs else output_cut)(getattr(layer, direction), *sizes, pixels)
+
+    def cuts(self, direction: Direction, size: int) -> list[Cut]:
+        return [self.cut(direction, pixels) for pixels in pieces(self.length(direction), size)]
+
+
+class Style(NamedTuple):
+    """All that a tiling is, apart from its sizes."""
+
+    order: str  # of the loops, outermost first; the last is the reduction
+    # The operands that stay through the reduction get one slot and not two. That leaves room for larger
+    # tiles, but the SPUs wait for those operands' transfers.
+    single_buffers_results: bool = False
+    # NB keeps the LFSR states of each row of weights, so that the GRNGs skip only to find the rows at first.
+    saves_rows: bool = False
 
 
 class Holding(NamedTuple):
@@ -129,10 +170,11 @@ class Tiling(NamedTuple):
     columns: int
     waves: int  # that follow each other on the same weights
     skips: bool  # whether the GRNGs must shift past the inputs that a tile leaves out
+    saves_rows: bool  # if so, only in the tiles that meet a row first
     holdings: tuple[Holding, ...]  # one for each of the problem's operands
     summed_words: int  # the results of one lane's largest tile
-    partial_sum_bytes: int  # of one SPU's NBout
-    nb_bytes: int  # with those partial sums
+    partial_sum_bytes: int  # of one SPU's NBout, with the saved LFSR states
+    nb_bytes: int  # with those
     turns: dict[str, int]  # of each loop
     tiles: int  # of each stage, for all waves
     cost: float  # the tiler's estimate, in cycles

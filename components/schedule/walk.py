@@ -1,11 +1,12 @@
 """Walks through the loops of a conv or FC pass, and says when each operand's blocks come and go."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from operator import itemgetter
 from typing import NamedTuple
 
-from shiftbnn.components.geometry import Convolution, pieces
+from shiftbnn.components.geometry import Convolution, Direction, pieces
 from shiftbnn.components.schedule.arrays import Wave
 from shiftbnn.components.schedule.commands import Commands, Place
 from shiftbnn.components.schedule.fusion import Fusion
@@ -39,6 +40,7 @@ class _Traveller(NamedTuple):
     is_first_user: bool  # of the pass's stages
     is_last_user: bool
     is_drawn_epsilon: bool
+    never_moves: bool
 
 
 class Walk:
@@ -62,8 +64,15 @@ class Walk:
         count = tiling.tiles * len(problem.stages)
         if fusion is None:
             return count
-        pixels = product(problem.row_cuts(tiling.rows), problem.column_cuts(tiling.columns))
-        with_windows = sum(fusion.place(self._layer, *each, range(1)).outputs().size > 0 for each in pixels)
+        sizes: dict[Direction, int] = {"rows": tiling.rows, "columns": tiling.columns}
+        # A tile that lies past the last window has nothing for the fused layer.
+        with_windows = math.prod(
+            sum(
+                fusion.cut(self._layer, direction, cut).span.outputs > 0
+                for cut in problem.cuts(direction, size)
+            )
+            for direction, size in sizes.items()
+        )
         return count + count // (tiling.turns["N"] * tiling.turns["P"]) * with_windows
 
     def tiles(self) -> Iterator[Tile]:
@@ -77,7 +86,7 @@ class Walk:
         for number, (place, waves) in enumerate(self._places()):
             for wave, (stage, travellers, sum_tiles) in product(waves, stages):
                 opens, closes = [], []
-                for slots, shaped_like, turns, is_first_user, is_last_user, is_drawn_epsilon in travellers:
+                for slots, shaped_like, turns, is_first_user, is_last_user, is_drawn_epsilon, _ in travellers:
                     turn = number % turns
                     if is_drawn_epsilon and place.pixel_turn > turn:
                         continue  # this block was drawn for earlier pixels, and is in memory
@@ -92,7 +101,7 @@ class Walk:
                     op = commands.op(task, place, wave, self._operands(stage, place, wave, last, views))
                 # GC meets the weights only once their gradients are whole.
                 draws = last or stage != "GC"
-                swapped = commands.swapped_words(wave) if draws else 0
+                swapped = commands.swapped_words(place, wave) if draws else 0
                 epsilon = source if draws else Epsilon.NONE
                 yield Tile(stage, opens, closes, task, wave.lanes, op, epsilon, views, "", swapped)
                 if last and self._fusion:
@@ -106,7 +115,9 @@ class Walk:
         loops: dict[str, Sequence[object]] = {
             "M": pieces(layer.outputs, tiling.outputs)[::direction],
             "N": pieces(layer.inputs, tiling.inputs)[::direction],
-            "P": list(enumerate(product(problem.row_cuts(tiling.rows), problem.column_cuts(tiling.columns)))),
+            "P": list(
+                enumerate(product(problem.cuts("rows", tiling.rows), problem.cuts("columns", tiling.columns)))
+            ),
             "L": [waves[each.start : each.stop] for each in pieces(len(waves), tiling.waves)],
         }
         by_loop = itemgetter(*map(tiling.order.index, "MNPL"))
@@ -132,9 +143,11 @@ class Walk:
                         is_first_user=stage == operand.stages[0],
                         is_last_user=stage == operand.stages[-1] and not feeds_fused_layer,
                         is_drawn_epsilon=operand.is_drawn_epsilon,
+                        never_moves=operand.never_moves,
                     )
                 )
-        return travellers
+        # An only slot is free once the tile before has ended, so waiting for it must hold up no load.
+        return sorted(travellers, key=lambda each: each.never_moves)
 
     def _operands(
         self, stage: Stage, place: Place, wave: Wave, last: bool, views: list[Copy]

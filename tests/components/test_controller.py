@@ -54,9 +54,9 @@ def test_results_are_in_memory_when_the_interrupt_rises():
 
 
 def test_the_traffic_counters_add_up_to_what_the_memory_saw():
-    (status, _), bursts = undisturbed("rc-acc")
-    kinds = vars(status.dram_bytes)
-    assert sum(kinds.values()) == sum(length for _, _, length in bursts)
+    soc = Soc("rc-acc", SMALL | {"schedule.most_waves": 1})  # so that gradient sums go to memory too
+    kinds = vars(soc.run().dram_bytes)
+    assert sum(kinds.values()) == sum(length for _, _, length in soc.tap.bursts)
     assert all(kinds.values())
 
 

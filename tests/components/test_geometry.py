@@ -1,7 +1,16 @@
+from collections import Counter
+
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from shiftbnn.components.geometry import input_cuts, output_cuts
+from shiftbnn.components.geometry import (
+    input_cut,
+    input_cuts,
+    output_cut,
+    output_cuts,
+    pieces,
+    typical_pieces,
+)
 from shiftbnn.components.schedule.candidates import tile_sizes
 from shiftbnn.workloads.graph import Axis
 
@@ -45,3 +54,18 @@ def test_tile_sizes_run_from_the_whole_down_to_one_in_whole_units(total, unit):
     assert (sizes[0], sizes[-1]) == (total, 1)
     assert all(size % unit == 0 for size in sizes[1:] if size > unit)
     assert len(sizes) < 80
+
+
+@given(axes, st.integers(1, 200), st.integers(1, 9), st.booleans())
+def test_typical_pieces_stand_for_all_of_them(axis, input_size, size, by_input):
+    assume((output_size := axis.output_size(input_size)) > 0)
+    cut_of, length = (input_cut, input_size) if by_input else (output_cut, output_size)
+
+    def extent(pixels):
+        cut = cut_of(axis, input_size, output_size, pixels)
+        return cut.span, cut.phases
+
+    margin, typical = axis.reach + axis.stride + axis.before + axis.after, Counter()
+    for pixels, count in typical_pieces(length, size, margin, axis.stride):
+        typical[extent(pixels)] += count
+    assert typical == Counter(map(extent, pieces(length, size)))

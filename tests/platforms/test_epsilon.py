@@ -13,7 +13,9 @@ STORING, RETRIEVING = zip(*PAIRS, strict=True)
 
 
 def step_with(platform, between_fw_and_bw):
-    bench = Bench(load_network("b-lenet"), configure(platform, {"samples": 2}), functional=True)
+    # With the maps in memory, all that the chip keeps from FW to BW is for ε.
+    config = configure(platform, {"samples": 2, "schedule.resident_maps": False})
+    bench = Bench(load_network("b-lenet"), config, functional=True)
     feed(bench, 0)
     bench.hooks.subscribe(lambda record: record.get("layer") == "loss" and between_fw_and_bw(bench))
     bench.step()

@@ -92,8 +92,9 @@ def test_a_faster_clock_helps_only_where_compute_is_the_limit():
     assert speedup("b-mlp", "rc-acc") < 1.1
 
 
-def test_samples_beyond_the_spus_take_rounds_and_spill_gradient_sums():
-    half, full, double = (simulate("b-lenet", samples=samples) for samples in (8, 16, 32))
+def test_rounds_of_one_wave_spill_gradient_sums():
+    one_wave = {"schedule.most_waves": 1}
+    half, full, double = (simulate("b-lenet", samples=samples, settings=one_wave) for samples in (8, 16, 32))
     assert 0.9 < half.cycles / full.cycles <= 1
     assert 2 < double.cycles / full.cycles < 2.2
     assert full.dram_bytes.gradients == 0
