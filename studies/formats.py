@@ -43,21 +43,8 @@ def fit_formats(
     if config.bits == 32 or not network.initial_means:
         return config.for_network(network), []
     recipe, given = formats_of(config.for_network(network)), formats_of(config)
-    largest_sigma = _largest(network.initial_sigmas.values())
-    largest_weight = _largest(network.initial_means.values()) + _SIGMAS_OF_ROOM * largest_sigma
-    formats = {
-        "weight": _finest_for(largest_weight, config.bits),
-        "sigma": _finest_for(largest_sigma, config.bits),
-    }
-    if trains:  # a format that has to move also gets room for the values to double
-        formats = {
-            name: recipe[name] if fits >= recipe[name] else max(fits - 1, 0) for name, fits in formats.items()
-        }
-    elif not largest_sigma:
-        formats["sigma"] = min(formats["weight"], recipe["sigma"])  # the vector sampler wants them close
-
+    formats = _parameter_formats(network, config.bits, recipe, trains=trains) | given
     trial = _Trial(network, config, split, threads)
-    formats |= given
     if "activation" not in given:
         formats["activation"] = trial.activation_fraction(formats, recipe["activation"] if trains else None)
     if config.bits == 8 and not trains:
@@ -72,6 +59,19 @@ def fit_formats(
             0, f"the usual formats have no room for {network.name}'s values, so this run has {listed}"
         )
     return _with(config, moved).for_network(network), warnings
+
+
+def _parameter_formats(network: Network, bits: int, recipe: Formats, *, trains: bool) -> Formats:
+    largest_sigma = _largest(network.initial_sigmas.values())
+    largest_weight = _largest(network.initial_means.values()) + _SIGMAS_OF_ROOM * largest_sigma
+    finest = {"weight": _finest_for(largest_weight, bits), "sigma": _finest_for(largest_sigma, bits)}
+    if trains:  # a format that has to move also gets room for the values to double
+        return {
+            name: recipe[name] if fits >= recipe[name] else max(fits - 1, 0) for name, fits in finest.items()
+        }
+    if not largest_sigma:  # then any format will do, and the vector sampler wants the two close
+        finest["sigma"] = min(finest["weight"], recipe["sigma"])
+    return finest
 
 
 class _Trial:

@@ -22,7 +22,7 @@ def print_result(console: Console, result: PredictResult, top: int) -> None:
     scores, lines = result.predictions, {}
     for name, each in (("Data", result.data), ("OOD", result.ood)):
         if each:
-            lines[name] = f"{each.source}, {len(each.predictions):,} examples"
+            lines[name] = f"{each.source}, {counted(len(each.predictions), 'example')}"
     if result.formats and not result.steps:
         lines["Formats"] = ", ".join(f"format.{name}={bits}" for name, bits in result.formats.items())
     if scores.is_labelled:

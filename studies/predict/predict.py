@@ -130,8 +130,21 @@ def _open(
 def _trained_labels(model: Model, dataset: Dataset, warnings: list[str]) -> Any:
     """Class folders go by name, since a set that lacks some would number the others differently."""
     labels, trained = dataset.for_prediction.labels, model.class_names
-    if not (trained and dataset.class_names and dataset.for_prediction.is_labelled):
+    if not (dataset.class_names and dataset.for_prediction.is_labelled):
         return labels
+    if not trained:
+        found, classes = len(dataset.class_names), model.network.layers[-1].shape.size
+        if (
+            model.saved
+            or found == classes
+            or all(name == str(n) for n, name in enumerate(dataset.class_names))
+        ):
+            return labels
+        warnings.append(
+            f"there is no accuracy: {dataset.source} has {found} of the {classes} classes, "
+            f"and {model.path} does not name them"
+        )
+        return np.full_like(labels, NO_LABEL)
     numbers = {name: number for number, name in enumerate(trained)}
     renumbered = np.array([numbers.get(name, NO_LABEL) for name in dataset.class_names], np.int32)[labels]
     if NO_LABEL not in renumbered:

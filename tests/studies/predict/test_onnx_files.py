@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from onnx import TensorProto, helper
 from onnx.reference import ReferenceEvaluator
+from PIL import Image
 from scipy.special import softmax
 
 from shiftbnn import InputError, predict, simulate, train
@@ -111,6 +112,18 @@ def test_a_model_that_takes_integers_gets_them_unscaled(tmp_path):
     result = predict(*saved(tmp_path, m, pixels))
     np.testing.assert_allclose(result.predictions.probabilities, reference(m, pixels), atol=0.02)
     assert "input_scale" not in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(("folders", "accuracy"), [("abc", 1), ("bc", None)])
+def test_class_folders_score_only_if_none_is_missing(tmp_path, folders, accuracy):
+    m = Model("n", 1, 1, 3)
+    m.Gemm(m.Flatten("x"), np.eye(3, dtype=np.float32))
+    for name in folders:
+        (tmp_path / "set" / name).mkdir(parents=True)
+        Image.fromarray(np.uint8([[200 * (name == each) for each in "abc"]])).save(
+            tmp_path / "set" / name / "0.png"
+        )
+    assert predict(m.save(tmp_path), tmp_path / "set").predictions.accuracy == accuracy
 
 
 def test_the_files_sigma_makes_the_uncertainty(tmp_path):

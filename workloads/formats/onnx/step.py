@@ -38,6 +38,19 @@ class Parameters(NamedTuple):
     bias: Constant | None
     tensor: str  # the weights' name in the file
 
+    @property
+    def parts(self) -> list[Constant]:
+        return [self.weights, self.bias] if self.bias else [self.weights]
+
+    @property
+    def is_known(self) -> bool:
+        """A part of a layer's values would mislead."""
+        return all(part.is_known for part in self.parts)
+
+    @property
+    def is_random(self) -> bool:
+        return any(part.noises for part in self.parts)
+
 
 class Affine(NamedTuple):
     """x · scale + shift. Each is [channels, 1], or [channels, pixels] if it differs between pixels."""
@@ -53,6 +66,10 @@ class Affine(NamedTuple):
     @property
     def is_per_channel(self) -> bool:
         return all(part.dims[1] == 1 for part in self.parts)
+
+    @property
+    def is_random(self) -> bool:
+        return any(part.noises for part in self.parts)
 
 
 class Padding(NamedTuple):
