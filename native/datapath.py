@@ -66,7 +66,7 @@ def _pack_copy(copy: Copy) -> bytes:
 
 
 @lru_cache(maxsize=8)
-def _pack_arithmetic(arithmetic: Arithmetic) -> bytes:
+def pack_arithmetic(arithmetic: Arithmetic) -> bytes:
     return _pack(_ARITHMETIC, arithmetic, arithmetic)
 
 
@@ -110,7 +110,7 @@ class Datapath:
 
     def start(self, op: TileOp, arithmetic: Arithmetic) -> None:
         """Other threads may compute from now on, so nothing else may touch the operands until `finish`."""
-        record, formats = _pack_op(op), _pack_arithmetic(arithmetic)
+        record, formats = _pack_op(op), pack_arithmetic(arithmetic)
         with self._lock:
             self._started = op
             lib.sb_datapath_start(self._core, record, len(record), formats, len(formats))
@@ -122,7 +122,7 @@ class Datapath:
                 raise self._error(status, str(self._started))
 
     def copy_on_chip(self, copy: Copy, arithmetic: Arithmetic) -> None:
-        record, formats = _pack_copy(copy), _pack_arithmetic(arithmetic)
+        record, formats = _pack_copy(copy), pack_arithmetic(arithmetic)
         with self._lock:
             if status := lib.sb_datapath_run(
                 self._core, record, len(record), ffi.NULL, 0, formats, len(formats)
@@ -131,7 +131,7 @@ class Datapath:
 
     def replay(self, program: Program, memory: NDArray[np.uint8], arithmetic: Arithmetic) -> None:
         """Runs a whole program in one call. Its copies move bytes between `memory` and the SRAM."""
-        records, formats = program.records, _pack_arithmetic(arithmetic)
+        records, formats = program.records, pack_arithmetic(arithmetic)
         memory_bytes = _writable_bytes("the memory", memory)
         with self._lock:
             if status := lib.sb_datapath_run(

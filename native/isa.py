@@ -5,12 +5,12 @@ import os
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.native._core import lib
 
-ISA_NAMES = ("portable", "avx2", "avx512")  # indexed by the core's sb_isa
+ISA_NAMES = ("portable", "avx2", "avx512", "neon")  # indexed by the core's sb_isa
 
 
 def available_isas() -> tuple[str, ...]:
     """The names that this machine can run, slowest first."""
-    return ISA_NAMES[: lib.sb_best_isa() + 1]
+    return tuple(name for number, name in enumerate(ISA_NAMES) if lib.sb_can_run(number))
 
 
 def current_isa(name: str | None = None) -> int:

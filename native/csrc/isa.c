@@ -1,16 +1,14 @@
 #include "isa.h"
 
-sb_isa sb_best_isa(void) {
+bool sb_can_run(sb_isa isa) {
 #if SB_X86
-    if (!(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2") &&
-          __builtin_cpu_supports("popcnt")))
-        return SB_PORTABLE;
-    if (!(__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
-          __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-          __builtin_cpu_supports("avx512vnni")))
-        return SB_AVX2;
-    return SB_AVX512;
-#else
-    return SB_PORTABLE;
+    if (isa == SB_AVX2)
+        return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
+               __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt");
+    if (isa == SB_AVX512)
+        return sb_can_run(SB_AVX2) && __builtin_cpu_supports("avx512f") &&
+               __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq") &&
+               __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512vnni");
 #endif
+    return isa == SB_PORTABLE || (SB_ARM && isa == SB_NEON);
 }

@@ -2,14 +2,16 @@
 #ifndef SB_ISA_H
 #define SB_ISA_H
 
-/* Python: begin */
-typedef enum { SB_PORTABLE, SB_AVX2, SB_AVX512 } sb_isa;
+#include <stdbool.h>
 
-/* The best set that this processor and this build support. */
-sb_isa sb_best_isa(void);
+/* Python: begin */
+typedef enum { SB_PORTABLE, SB_AVX2, SB_AVX512, SB_NEON } sb_isa;
+
+/* Whether this processor and this build support a set. */
+bool sb_can_run(sb_isa isa);
 /* Python: end */
 
-/* Vector code stands inside `#if SB_X86`, and each of its functions carries one of these attributes. */
+/* x86 code stands inside `#if SB_X86`, and each of its functions carries one of these attributes. */
 #if defined(__x86_64__) && defined(__GNUC__)
 #define SB_X86 1
 #define SB_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
@@ -17,6 +19,13 @@ sb_isa sb_best_isa(void);
     __attribute__((target("avx2,bmi,bmi2,popcnt,avx512f,avx512bw,avx512dq,avx512vl,avx512vnni")))
 #else
 #define SB_X86 0
+#endif
+
+/* Arm code stands inside `#if SB_ARM`. Every 64-bit Arm processor has NEON, so it needs no attribute. */
+#if defined(__aarch64__) && defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
+#define SB_ARM 1
+#else
+#define SB_ARM 0
 #endif
 
 #endif

@@ -8,7 +8,7 @@ import pytest
 from shiftbnn.errors import InputError
 from shiftbnn.native._core import ffi, lib
 from shiftbnn.native.grng import TAPS, WIDTH, Lfsr, Mode
-from shiftbnn.native.isa import available_isas
+from shiftbnn.native.isa import ISA_NAMES, available_isas
 
 PAPER_TAPS = (4, 5, 6, 8)
 STATE = random.Random(0).getrandbits(WIDTH)
@@ -147,5 +147,9 @@ def test_the_core_refuses_a_short_buffer(path, distance):
 
 def test_the_core_refuses_a_path_that_cannot_run_the_lfsr():
     assert not lib.sb_lfsr_run(core_lfsr(1, 8, PAPER_TAPS), lib.SB_PORTABLE, 1, 0, ffi.NULL, 0)
-    for path in (-2, len(available_isas())):
+    for path in (
+        -2,
+        len(ISA_NAMES),
+        *(i for i, name in enumerate(ISA_NAMES) if name not in available_isas()),
+    ):
         assert not lib.sb_lfsr_run(core_lfsr(1, WIDTH, TAPS), path, 1, 0, ffi.NULL, 0)

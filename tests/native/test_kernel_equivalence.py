@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from shiftbnn.native.isa import available_isas
 from shiftbnn.native.ops import Epsilon, Opcode, Span, TileOp
-from support import tiles
+from support import hard_tiles, tiles
 from support.tiles import CONVOLUTIONS, ELEMENT, Sram, read, run
 
 all_widths = pytest.mark.parametrize("bits", [8, 16, 32])
@@ -31,57 +31,28 @@ def ordinary_values(rng, bits, *shape):
     return rng.integers(-(1 << bits - 4), 1 << bits - 4, shape).astype(ELEMENT[bits])
 
 
-@needs_vectors
-@by_name(tiles.OPCODES)
-@all_widths
-def test_every_instruction_set_leaves_the_same_sram(opcode, bits):
-    for seed in range(60 if opcode in CONVOLUTIONS else 15):
-        rng, sram = np.random.default_rng([seed, opcode, bits, 1]), Sram()
-        extent, channels = [(3, 40), (12, 12), (36, 3)][seed % 3]
-        op = tiles.random_op(rng, sram, opcode, bits, extent, channels)
-        if opcode in CONVOLUTIONS:
-            op.source = Epsilon(rng.integers(len(Epsilon)))
-            op.stream = tiles.place_stream(
-                rng, sram, op, tiles.BLOCKS[seed % 4], *rng.integers(7, size=2).tolist()
-            )
-            if bits < 32 or seed % 2:  # partial sums keep whichever NaN the compiler's operand order gives
-                op.first, op.last = rng.random() < 0.7, bits == 32 or rng.random() < 0.7
-        image, arithmetic = sram.image(), tiles.random_arithmetic(rng, bits)
+def assert_vectors_agree(cases):
+    for image, op, arithmetic in cases:
         expected = run(image, [op], arithmetic)
         for isa in VECTOR_ISAS:
             assert_same(expected, run(image, [op], arithmetic, isa), (isa, op, arithmetic))
 
 
 @needs_vectors
-@by_name(CONVOLUTIONS)
-@pytest.mark.parametrize("span", [Span(), Span(9, 9, 3, origin=-1)], ids=["fc", "conv"])
-def test_sums_that_only_just_fit_32_bits_stay_exact(opcode, span):
-    """All products have the same sign and the largest size, so a lane that widens one step late overflows."""
-    bits, arithmetic = 16, tiles.usual_arithmetic(16)
-    for value in (-32768, 32767, 23171, 23170, -16384, 16383, 8192, -4096):
-        op = TileOp(opcode, 1, span, span, outputs=40, inputs=2100 if span == Span() else 20, last=False)
-        rng, sram = np.random.default_rng(0), Sram()
-        tiles.place_operands(rng, sram, op, bits, lambda _, __, *shape, v=value: np.full(shape, v, np.int16))
-        op.source = Epsilon.NONE
-        expected = run(sram.image(), [op], arithmetic)
-        for isa in VECTOR_ISAS:
-            assert_same(expected, run(sram.image(), [op], arithmetic, isa), (isa, value))
+@by_name(tiles.OPCODES)
+@all_widths
+def test_every_instruction_set_leaves_the_same_sram(opcode, bits):
+    assert_vectors_agree(hard_tiles.random_tiles(opcode, bits, 60 if opcode in CONVOLUTIONS else 15))
 
 
 @needs_vectors
-@pytest.mark.parametrize("lanes", [1, 3, 16])
-@pytest.mark.parametrize("kl_shift", [8, 12, 16])
-def test_sigma_sums_that_only_just_fit_32_bits_stay_exact(lanes, kl_shift):
-    """All lanes agree and ε is at its end. From row to row, the gradient grows up to and past its limit."""
-    errors = np.geomspace(64, 32767, 200).astype(np.int16) * np.resize([1, -1], 200).astype(np.int16)
-    op, sram = TileOp(Opcode.CONV_GC, lanes, outputs=200, inputs=16, source=Epsilon.LOADED), Sram()
-    op.x, op.dy = sram.place(np.full((lanes, 16), 300, np.int16)), sram.place(np.tile(errors, (lanes, 1)))
-    op.mu, op.sigma = (sram.place(np.full((1, 200, 16), value, np.int16)) for value in (0, 1))
-    op.epsilon = sram.place(np.full((lanes, 200, 16), 128, np.int16))
-    arithmetic = tiles.usual_arithmetic(16)._replace(kl_shift=kl_shift, entropy=True)
-    expected = run(sram.image(), [op], arithmetic)
-    for isa in VECTOR_ISAS:
-        assert_same(expected, run(sram.image(), [op], arithmetic, isa), isa)
+def test_sums_that_only_just_fit_32_bits_stay_exact():
+    assert_vectors_agree(hard_tiles.full_sums())
+
+
+@needs_vectors
+def test_sigma_sums_that_only_just_fit_32_bits_stay_exact():
+    assert_vectors_agree(hard_tiles.full_sigma_sums())
 
 
 @by_name([*CONVOLUTIONS, Opcode.MAX_POOL_BW])

@@ -34,6 +34,8 @@ static const sb_kernels *kernels_for(sb_isa isa) {
 #if SB_X86
     if (isa == SB_AVX512) return &sb_avx512_kernels;
     if (isa == SB_AVX2) return &sb_avx2_kernels;
+#elif SB_ARM
+    if (isa == SB_NEON) return &sb_neon_kernels;
 #endif
     (void)isa;
     return &sb_plain_kernels;
@@ -47,7 +49,7 @@ sb_datapath *sb_datapath_new(uint8_t *sram, size_t sram_bytes, sb_isa isa, int t
     memset(datapath, 0, bytes);
     datapath->sram = sram;
     datapath->sram_bytes = (int64_t)sram_bytes;
-    datapath->isa = isa < sb_best_isa() ? isa : sb_best_isa();
+    datapath->isa = sb_can_run(isa) ? isa : SB_PORTABLE;
     datapath->threads = threads;
     sb_fill_softmax_table(datapath->softmax_table);
     return datapath;

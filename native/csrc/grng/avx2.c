@@ -4,10 +4,9 @@
 #if SB_X86
 #include <string.h>
 
-#include "grng/clmul.h"
-
 #define GRNG_PATH sb_grng_avx2
-#define GRNG_TARGET GRNG_CLMUL
+#define GRNG_TARGET __attribute__((target("avx2,bmi,bmi2,popcnt,pclmul")))
+#include "grng/x86.h"
 
 #define EVERY_BYTE(value) ((long long)(0x0101010101010101u * (uint8_t)(value)))
 

@@ -5,10 +5,9 @@
 #include "grng/path.h"
 
 #if SB_X86
-#include "grng/clmul.h"
-
 #define GRNG_PATH sb_grng_avx512
 #define GRNG_TARGET __attribute__((target("avx2,bmi,bmi2,popcnt,pclmul,avx512f,avx512bw,avx512dq,avx512vl")))
+#include "grng/x86.h"
 
 GRNG_TARGET GRNG_INLINE __m512i splat(int value) { return _mm512_set1_epi16((short)value); }
 

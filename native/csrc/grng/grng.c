@@ -1,14 +1,33 @@
 /* Chooses a fast path. grng/lfsr.c is the plain statement of what they all compute. */
 #include "grng/path.h"
 
-static const sb_grng_path *path_for(sb_isa isa) {
-#if SB_X86
-    /* No sb_isa promises the carry-less multiply, and a virtual machine may hide it. */
-    if (isa != SB_PORTABLE && __builtin_cpu_supports("pclmul"))
-        return isa == SB_AVX512 ? &sb_grng_avx512 : &sb_grng_avx2;
+#if SB_ARM && defined(__linux__)
+#include <sys/auxv.h>
 #endif
-    (void)isa;
+
+/* No sb_isa promises the carry-less multiply: it is optional on Arm, and a virtual machine may hide it. */
+static bool has_carryless_multiply;
+
+__attribute__((constructor)) static void ask_the_processor(void) {
+#if SB_X86
+    __builtin_cpu_init();
+    has_carryless_multiply = __builtin_cpu_supports("pclmul");
+#elif SB_ARM && defined(__linux__)
+    has_carryless_multiply = getauxval(AT_HWCAP) & HWCAP_PMULL;
+#elif SB_ARM && (defined(__APPLE__) || defined(__ARM_FEATURE_AES))
+    has_carryless_multiply = true;
+#endif
+}
+
+static const sb_grng_path *path_for(sb_isa isa) {
+    if (isa == SB_PORTABLE || !has_carryless_multiply) return &sb_grng_portable;
+#if SB_X86
+    return isa == SB_AVX512 ? &sb_grng_avx512 : &sb_grng_avx2;
+#elif SB_ARM
+    return &sb_grng_neon;
+#else
     return &sb_grng_portable;
+#endif
 }
 
 void sb_grng_forward(sb_isa isa, sb_lfsr_state *state, size_t count, int decorrelate, int16_t *eps) {

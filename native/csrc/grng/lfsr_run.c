@@ -19,7 +19,7 @@ int sb_lfsr_run(sb_lfsr *lfsr, int path, int64_t distance, int decorrelate, int1
         return 1;
     }
 
-    if (path < SB_PORTABLE || path > (int)sb_best_isa() || !is_the_accelerators(lfsr)) return 0;
+    if (!sb_can_run((sb_isa)path) || !is_the_accelerators(lfsr)) return 0;
     if (!eps) sb_grng_seek((sb_isa)path, &lfsr->state, distance);
     else if (distance < 0) sb_grng_backward((sb_isa)path, &lfsr->state, count, decorrelate, eps);
     else sb_grng_forward((sb_isa)path, &lfsr->state, count, decorrelate, eps);

@@ -13,9 +13,12 @@ typedef struct {
     void (*seek)(sb_lfsr_state *state, int64_t distance);
 } sb_grng_path;
 
-extern const sb_grng_path sb_grng_portable, sb_grng_avx2, sb_grng_avx512;
+extern const sb_grng_path sb_grng_portable, sb_grng_avx2, sb_grng_avx512, sb_grng_neon;
 
 #define GRNG_INLINE static inline __attribute__((always_inline))
+
+/* A 128-bit polynomial, lower word first. */
+typedef uint64_t grng_word_pair __attribute__((vector_size(16)));
 
 /* All that decides 64 successive ε, with a bit of each word for each shift. */
 typedef struct {

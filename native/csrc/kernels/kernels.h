@@ -72,10 +72,7 @@ struct sb_kernels {
     const struct sb_lowering_kernels *lowering; /* NULL in the plain table */
 };
 
-extern const sb_kernels sb_plain_kernels;
-#if SB_X86
-extern const sb_kernels sb_avx2_kernels, sb_avx512_kernels;
-#endif
+extern const sb_kernels sb_plain_kernels, sb_avx2_kernels, sb_avx512_kernels, sb_neon_kernels;
 
 /* These two parts of the plain table are in datapath/pooling.c. */
 void sb_plain_max_pool(const sb_tile *tile, const sb_word *x, sb_word *values);

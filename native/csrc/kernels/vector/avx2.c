@@ -2,7 +2,10 @@
 #include "kernels/kernels.h"
 
 #if SB_X86
+#include <immintrin.h>
+
 #define VECTOR_BYTES 32
+#define VECTOR_REGISTER "v"
 #define TARGET SB_TARGET_AVX2
 #define VECTOR_TABLE sb_avx2_kernels
 #include "kernels/vector/types.h"
@@ -13,29 +16,7 @@ enum { PRODUCT_ROWS = 4, PRODUCT_VECTORS = 2, WINDOW_WORDS = WORDS };
 
 /* ---- Memory ---- */
 
-/* Copies fewer than 32 bytes, without the call that would make the caller spill its vectors. */
-VECTOR void copy_tail(void *to, const void *from, int64_t bytes) {
-    int64_t done = 0;
-#pragma GCC unroll 5
-    for (int size = 16; size > 0; size /= 2)
-        if (bytes & size) {
-            memcpy((char *)to + done, (const char *)from + done, (size_t)size);
-            done += size;
-        }
-}
-
-VECTOR words load_bytes(const void *address, int64_t bytes) {
-    if (bytes >= VECTOR_BYTES) return load(address);
-    char staged[VECTOR_BYTES] = {0};
-    copy_tail(staged, address, bytes);
-    return load(staged);
-}
-
-VECTOR void store_bytes(void *address, words vector, int64_t bytes) {
-    char staged[VECTOR_BYTES];
-    store(bytes >= VECTOR_BYTES ? address : staged, vector);
-    if (bytes < VECTOR_BYTES) copy_tail(address, staged, bytes);
-}
+#include "kernels/vector/unmasked.h"
 
 VECTOR words load_some_words(const void *address, int64_t count) {
     return (words)_mm256_maskload_epi32(address, RAW(first_words(count)));

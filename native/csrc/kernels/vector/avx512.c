@@ -1,8 +1,11 @@
-/* The vector operations in AVX-512 with VNNI. kernels/vector/avx2.c has the same ones. */
+/* The vector operations in AVX-512 with VNNI. avx2.c and neon.c have the same ones. */
 #include "kernels/kernels.h"
 
 #if SB_X86
+#include <immintrin.h>
+
 #define VECTOR_BYTES 64
+#define VECTOR_REGISTER "v"
 #define TARGET SB_TARGET_AVX512
 #define VECTOR_TABLE sb_avx512_kernels
 #include "kernels/vector/types.h"

@@ -19,7 +19,7 @@
 
 /* Makes the compiler hold a vector in one register from here on. GCC would otherwise load it again for each
  * use, or carry it through a loop once for each type that it is later used as. */
-#define KEEP_IN_REGISTER(vector) __asm__("" : "+v"(vector))
+#define KEEP_IN_REGISTER(vector) __asm__("" : "+" VECTOR_REGISTER(vector))
 
 /* Calls an inline function with the element size as a constant first argument. */
 #define WITH_BITS(bits, function, ...)                                                                       \

@@ -1,6 +1,5 @@
-/* The vector kernels are written once, over the operations that kernels/vector/avx2.c and kernels/vector/avx512.c define.
- * Each of those sets VECTOR_BYTES and TARGET first. */
-#include <immintrin.h>
+/* The vector kernels are written once, over the operations that avx512.c, avx2.c and neon.c define. Each of
+ * those first sets VECTOR_BYTES, TARGET and VECTOR_REGISTER, which is a constraint of inline assembly. */
 #include <string.h>
 
 #include "kernels/vector/lowering.h"
