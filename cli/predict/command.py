@@ -32,11 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from shiftbnn.cli.predict import regression_view
     from shiftbnn.cli.predict import view as predict_view
     from shiftbnn.cli.progress import progress
     from shiftbnn.cli.terminal import print_json, stdout_console, warn
     from shiftbnn.studies.output_files import check_distinct, check_output, output_path
     from shiftbnn.studies.predict.predict import predict
+    from shiftbnn.studies.predict.regression_result import RegressionResult
 
     if args.top < 0:
         raise InputError(f"--top is {args.top}; it must be 0 or more")
@@ -60,5 +62,7 @@ def run(args: argparse.Namespace) -> None:
         result.write_csv(args.out)
     if args.json:
         print_json(result.to_json())
+    elif isinstance(result, RegressionResult):
+        regression_view.print_result(stdout_console(), result, args.top)
     else:
         predict_view.print_result(stdout_console(), result, args.top)

@@ -12,7 +12,7 @@ from shiftbnn.errors import printable
 
 _DIVERGED = 1
 _PASSED_ON = (
-    *("data", "epochs", "steps", "validation", "eval_every", "eval_examples", "checkpoint", "resume"),
+    *("task", "data", "epochs", "steps", "validation", "eval_every", "eval_examples", "checkpoint", "resume"),
     *("overwrite", "save_every", "log", "log_every", "plot", "trace", "trace_level", "threads", "weights"),
 )
 
@@ -20,6 +20,11 @@ _PASSED_ON = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("network", metavar="NETWORK", nargs="?", help=options.NETWORK_HELP)
     parser.add_argument("--data", metavar="PATH", help=f"{DATA_HELP} (default: a small generated set)")
+    parser.add_argument(
+        "--task",
+        choices=("classification", "regression"),
+        help="default: classification, or the network's own",
+    )
     parser.add_argument("--weights", metavar="FILE", help="start from μ and σ in a .npz or .safetensors file")
     add_input_size(parser)
     options.add_platform(parser)

@@ -1,5 +1,6 @@
 """A training run on the terminal: its progress on standard error, and its result."""
 
+import math
 import time
 from contextlib import suppress
 from datetime import timedelta
@@ -12,8 +13,10 @@ from rich.table import Table
 
 from shiftbnn.cli.terminal import plain, si_count, si_joules, si_seconds, stderr_console
 from shiftbnn.errors import counted
+from shiftbnn.studies.predict.estimates import Estimates
 from shiftbnn.studies.train.result import Status, TrainResult
 from shiftbnn.studies.train.state import Row
+from shiftbnn.studies.train.tasks import Scores
 
 _REDRAW_SECONDS = 0.25
 _LINE_SECONDS = 10.0  # between lines, where standard error is no terminal
@@ -89,26 +92,43 @@ def _place(status: Status, time_left: str) -> str:
     )
 
 
-def _recent(rows: list[Row] | tuple[Row, ...]) -> tuple[float, float]:
-    """The loss and accuracy of the latest rows, weighted by their steps."""
-    steps, loss, accuracy = 0, 0.0, 0.0
+def _recent(rows: list[Row] | tuple[Row, ...]) -> str:
+    """The loss and the accuracy or RMSE of the latest rows, weighted by their steps."""
+    steps, loss, score = 0, 0.0, 0.0
     for index in reversed(range(len(rows))):
         row = rows[index]
         span = row.step - (rows[index - 1].step if index else 0)
-        loss += span * (float("nan") if row.loss is None else row.loss)
-        steps, accuracy = steps + span, accuracy + span * row.accuracy
+        loss += span * (math.nan if row.loss is None else row.loss)
+        score += span * (row.accuracy or 0 if row.rmse is None else row.rmse**2)
+        steps += span
         if steps >= min(_STEADY_STEPS, rows[-1].step / 4):
             break
-    return loss / steps, accuracy / steps
+    named = (
+        f"accuracy {score / steps:.1%}" if rows[-1].rmse is None else f"RMSE {math.sqrt(score / steps):.4g}"
+    )
+    return f"loss {loss / steps:.3f}, {named}"
 
 
 def _scores(status: Status) -> str:
     if not status.rows:
         return ""
-    loss, accuracy = _recent(status.rows)
-    latest = next((row.eval_accuracy for row in reversed(status.rows) if row.eval_accuracy is not None), None)
-    evaluated = "" if latest is None else f", {status.eval_split} {latest:.2%}"
-    return f"loss {loss:.3f}, accuracy {accuracy:.1%}{evaluated}"
+    latest = next((row for row in reversed(status.rows) if row.eval_loss is not None), None)
+    if latest is None:
+        return _recent(status.rows)
+    score = f"{latest.eval_accuracy:.2%}" if latest.eval_rmse is None else f"{latest.eval_rmse:.4g}"
+    return f"{_recent(status.rows)}, {status.eval_split} {score}"
+
+
+def score_line(scores: Scores) -> str:
+    if isinstance(scores, Estimates):
+        return (
+            f"RMSE {scores.rmse:.4g} on {len(scores):,}, NLL {scores.nll:.3f}, "
+            f"{scores.coverage:.1%} within their 95% intervals"
+        )
+    return (
+        f"accuracy {scores.accuracy:.2%} of {len(scores):,}, NLL {scores.nll:.3f}, "
+        f"calibration error {scores.calibration_error:.2%}"
+    )
 
 
 def _cost(status: Status) -> str:
@@ -124,20 +144,19 @@ def _sparks(rows: list[Row]) -> str:
 
 
 def print_result(console: Console, result: TrainResult) -> None:
-    config, (loss, accuracy) = result.config, _recent(result.rows)
+    config = result.config
     job = f"{counted(result.steps, 'step')}, {counted(config['samples'], 'sample')}, batch {config['batch']}"
     title = plain(f"{result.network} on {result.platform}", "bold")
     console.print(title + plain(f": {job}, {config['bits']} bits", "not bold"))
     resumed = f", resumed at step {result.resumed_at:,}" if result.resumed_at else ""
     lines = {
         "Data": result.data,
-        "Training": f"{result.epochs:.3g} epochs{resumed}; lately loss {loss:.3f}, accuracy {accuracy:.1%}",
+        "Training": f"{float(f'{result.epochs:.3g}'):,g} epochs{resumed}; lately {_recent(result.rows)}",
     }
-    if (scores := result.evaluation) and scores.accuracy is not None:
-        lines[result.eval_split.capitalize()] = (
-            f"accuracy {scores.accuracy:.2%} of {len(scores):,}, NLL {scores.nll:.3f}, "
-            f"calibration error {scores.calibration_error:.2%}"
-        )
+    if result.evaluation and result.evaluation.nll is not None:
+        lines[result.eval_split.capitalize()] = score_line(result.evaluation)
+    if result.noise:
+        lines["Noise"] = ", ".join(f"{each:.4g}" for each in result.noise) + ", from the training examples"
     lines["Simulated"] = f"{si_seconds(result.simulated_seconds)} and {si_joules(result.simulated_joules)}"
     if result.ms_per_step is not None:
         lines["Host"] = f"{si_seconds(result.ms_per_step / 1e3)} a step"

@@ -132,6 +132,9 @@ RECIPES = {
     # Without batch norm each skip adds to the activations' variance, so these start smaller.
     ("residual", 16): Numerics(15, 15, 8, 14, 2**-11, "linear", 2**-20, 0.75, 2**-13, 2**-15, "step"),
     ("residual", 8): Numerics(9, 15, 3, 7, 2**-11, "linear", 2**-20, 0.75, 2**-13, 2**-15, "weight"),
+    # Standardised values need less range than logits, and a real output needs finer steps.
+    ("regression", 16): Numerics(13, 15, 11, 12, 2**-7, "linear", 2**-16, 0.5, 2**-7, 2**-12, "weight"),
+    ("regression", 8): Numerics(6, 12, 4, 5, 2**-7, "linear", 2**-16, 0.5, 2**-7, 2**-12, "weight"),
 }
 
 
@@ -139,4 +142,6 @@ def family(network: Network) -> str:
     """Recipes go by a network's build and not its name, so that a file's network gets one that suits it."""
     if network.weights > _LARGE_WEIGHTS or sum(layer.has_weights for layer in network.layers) > _LARGE_DEPTH:
         return "residual" if any(layer.kind is Kind.ADD for layer in network.layers) else "large"
-    return "convolutional" if any(layer.kind is Kind.CONV for layer in network.layers) else "dense"
+    if any(layer.kind is Kind.CONV for layer in network.layers):
+        return "convolutional"
+    return "regression" if network.loss == "gaussian" else "dense"

@@ -1,4 +1,4 @@
-"""Classes with their uncertainty, from a checkpoint or an ONNX file."""
+"""Classes or real values with their uncertainty, from a checkpoint or an ONNX file."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -11,13 +11,16 @@ from shiftbnn.errors import InputError, counted, option
 from shiftbnn.platforms.catalog import PlatformLike, with_keywords
 from shiftbnn.studies.formats import fit_formats, formats_of
 from shiftbnn.studies.output_files import PathLike
+from shiftbnn.studies.predict.estimates import Estimates
 from shiftbnn.studies.predict.model import Model, open_model
 from shiftbnn.studies.predict.predictor import Predictor
+from shiftbnn.studies.predict.regression_result import EstimatedSet, RegressionResult
 from shiftbnn.studies.predict.result import PredictedSet, PredictResult
+from shiftbnn.studies.predict.uncertainty import Predictions
 from shiftbnn.studies.train.data import at_most
 from shiftbnn.workloads.datasets.for_network import dataset_for
 from shiftbnn.workloads.datasets.reading import Numbers, Reading, Scaling
-from shiftbnn.workloads.datasets.splits import NO_LABEL, Dataset, LabelOutOfRange, Split
+from shiftbnn.workloads.datasets.splits import NO_LABEL, Dataset, LabelOutOfRange, Split, no_labels
 
 
 def predict(
@@ -40,7 +43,7 @@ def predict(
     target: str | Sequence[str] | None = None,
     threads: int = 1,
     on_progress: Callable[[str, int, int], None] | None = None,
-) -> PredictResult:
+) -> PredictResult | RegressionResult:
     """Predicts the test split of `data`, or its only split, and likewise of an out-of-distribution set.
 
     `checkpoint` may also be an .onnx file. With a checkpoint, whatever is not given is the training run's.
@@ -53,6 +56,10 @@ def predict(
     model = open_model(
         checkpoint, platform, with_keywords(settings, samples=samples, seed=seed, bits=bits), input_size
     )
+    if probabilities and model.network.loss == "gaussian":
+        raise InputError(
+            f"{model.path} is a regression, so it has no classes for {option('probabilities', True)}"
+        )
     if data is None and model.saved is None:
         raise InputError(
             f"{model.path}: an ONNX file comes without examples; name some with {option('data', 'PATH')}"
@@ -67,11 +74,11 @@ def predict(
     if model.parameters is None:
         config, notes = fit_formats(model.network, config, sets[0][1], trains=False, threads=threads)
         warnings += notes
-    predictor, predicted = Predictor(model.network, config, threads), []
+    predictor, predicted = Predictor(model.network, config, threads), list[Any]()
     predictor.load(model.parameters)
     for source, whole in sets:
         split, predictor.clipped_activations = at_most(whole, examples), 0
-        predictions = predictor.predict(split, partial(_tell, on_progress, source, len(split)))
+        predictions = _predictions(model, predictor, split, partial(_tell, on_progress, source, len(split)))
         if not predictions.is_finite:
             cause = "the training diverged" if model.saved else "they overflow float32"
             raise InputError(f"{model.path}: its outputs on {source} are not finite; {cause}")
@@ -81,21 +88,40 @@ def predict(
                 f"format.activation={formats_of(config)['activation']} clipped {counted(clipped, 'value')} "
                 f"on {source}; a lower one has more room, and so has {option('bits', 32)}"
             )
-        predicted.append(PredictedSet(source, split, predictions))
+        predicted.append((source, split, predictions))
+    common: dict[str, Any] = {
+        "network": model.network.name,
+        "steps": model.saved.progress.step if model.saved else 0,
+        "samples": config.samples,
+        "seed": config.seed,
+        "digest": predictor.digest,
+        "warnings": tuple(warnings),
+        "bits": config.bits,
+        "formats": {} if config.bits == 32 else formats_of(config),
+    }
+    if model.saved and (scale := model.saved.plan.target_scale):
+        names = model.saved.plan.reading.targets or tuple(f"y{number}" for number in range(len(scale.mean)))
+        return RegressionResult(
+            target_names=names,
+            data=EstimatedSet(*predicted[0]),
+            ood=EstimatedSet(*predicted[1]) if ood is not None else None,
+            **common,
+        )
     return PredictResult(
-        network=model.network.name,
-        steps=model.saved.progress.step if model.saved else 0,
-        samples=config.samples,
-        seed=config.seed,
-        digest=predictor.digest,
         class_names=model.class_names,
-        data=predicted[0],
-        ood=predicted[1] if ood is not None else None,
-        warnings=tuple(warnings),
-        bits=config.bits,
-        formats={} if config.bits == 32 else formats_of(config),
+        data=PredictedSet(*predicted[0]),
+        ood=PredictedSet(*predicted[1]) if ood is not None else None,
         lists_probabilities=probabilities,
+        **common,
     )
+
+
+def _predictions(
+    model: Model, predictor: Predictor, split: Split, on_examples: Callable[[int], None]
+) -> Predictions | Estimates:
+    if model.saved and (scale := model.saved.plan.target_scale):
+        return Estimates.of(predictor.reports(split, on_examples), scale, model.saved.progress.noise)
+    return predictor.predict(split, on_examples)
 
 
 def _tell(listener: Callable[[str, int, int], None] | None, source: str, total: int, done: int) -> None:
@@ -123,7 +149,7 @@ def _open(
             unlabelled = True
     warnings += dataset.warnings
     split = dataset.for_prediction
-    labels = np.full_like(split.labels, NO_LABEL) if unlabelled else _trained_labels(model, dataset, warnings)
+    labels = no_labels(len(split)) if unlabelled else _trained_labels(model, dataset, warnings)
     return dataset.source, replace(split, labels=labels)
 
 

@@ -71,11 +71,13 @@ class Predictor:
             self.clipped_activations += int(np.count_nonzero(np.abs(images) > limit))
         batch, spare = image.job.batch, -len(labels) % image.job.batch
         words = np.pad(image.input_words(images).reshape(len(labels), -1), ((0, spare), (0, 0)))
-        padded_labels = np.pad(labels, (0, spare), constant_values=NO_LABEL)
+        has_classes = image.network.loss == "softmax"  # the host scores a regression's outputs itself
+        padded_labels = np.pad(labels, (0, spare), constant_values=NO_LABEL) if has_classes else None
         reports = []
         for first in range(0, len(words), batch):
             image.inputs(bench.memory)[:] = words[first : first + batch].reshape(-1)
-            image.labels(bench.memory)[:] = padded_labels[first : first + batch]
+            if padded_labels is not None:
+                image.labels(bench.memory)[:] = padded_labels[first : first + batch]
             bench.step()
             self.clipped_activations += bench.saturations.activations
             reports.append(image.reports(bench.memory).copy())

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -95,16 +95,20 @@ class PredictResult:
         }
 
     def write_csv(self, path: PathLike) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
         classes = self.predictions.probabilities.shape[1] if self.lists_probabilities else 0
-        writer.writerow([*_COLUMNS, *(f"probability_{number}" for number in range(classes))])
+        rows: list[Sequence[object]] = [[*_COLUMNS, *(f"probability_{number}" for number in range(classes))]]
         for role, each in (("data", self.data), ("ood", self.ood)):
             for entry in each.entries(self.class_names, self.lists_probabilities) if each else ():
                 probabilities = entry.pop("probabilities", ())
-                writer.writerow([role, *map(_cell, (*entry.values(), *probabilities))])
-        with replacing(Path(path)) as file:
-            file.write(text.getvalue().encode())
+                rows.append([role, *entry.values(), *probabilities])
+        write_rows(path, rows)
+
+
+def write_rows(path: PathLike, rows: Iterable[Sequence[object]]) -> None:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    with replacing(Path(path)) as file:
+        file.write(text.getvalue().encode())
 
 
 def _cell(value: object) -> object:

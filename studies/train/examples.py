@@ -34,8 +34,10 @@ def divided(dataset: Dataset, held_out: int) -> Examples:
 def check_classes(dataset: Dataset) -> None:
     """Any network would score 100% on a single class."""
     labels = dataset.train.labels
-    if dataset.train.has_targets or (labels != labels[0]).any():
+    if (labels != labels[0]).any():
         return
+    if dataset.train.has_targets:
+        raise InputError(f"{dataset.source}: every example has the same target, so there is nothing to learn")
     name = dataset.class_names[labels[0]] if dataset.class_names else str(labels[0])
     remedy = "training needs two or more"
     if dataset.is_table:

@@ -22,7 +22,7 @@ _REMEDIES = {
 
 
 class Health:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, blind_loss: float) -> None:
         job, layers = layout.job, layout.job.network.layers
         errors = sum(layer.shape.size for layer, has in zip(layers, layout.has_error, strict=True) if has)
         self._values_per_step = Saturations(
@@ -32,8 +32,9 @@ class Health:
             gradients=layout.parameter_count * job.lanes,
             parameters=layout.parameter_count * layout.planes,
         )
-        self._batch, self._blind_loss = job.batch, math.log(max(job.classes, 2))
+        self._batch, self._blind_loss = job.batch, blind_loss
         self._stretch: list[tuple[int, Row]] = []  # rows with their steps, until there are enough to judge
+        self._is_regression = job.network.loss == "gaussian"
         self._step = 0
         self._judged: list[tuple[int, float]] = []  # each stretch's steps and loss
         self._said: set[str] = set()
@@ -70,10 +71,12 @@ class Health:
         steps, at = sum(steps for steps, _ in self._stretch), f"by step {self._step:,}"
         loss = sum(n * (math.inf if row.loss is None else row.loss) for n, row in self._stretch) / steps
         self._judged.append((steps, loss))
+        # Random weights guess classes evenly, but real targets far worse than their mean would.
+        is_settling = self._is_regression and self._step * self._batch < _LEARNING_EXAMPLES
         if loss == math.inf:
             self._said.add("diverged")
             yield "stopped", f"the run diverged and was stopped: {at} its loss is not finite; {_LOWER_RATE}"
-        elif loss > _DIVERGED_LOSS * self._blind_loss:
+        elif loss > _DIVERGED_LOSS * self._blind_loss and not is_settling:
             figures = f"its loss is {loss:.3g}, and guessing gives {self._blind_loss:.3g}"
             yield "diverged", f"the run is diverging: {at} {figures}; {_LOWER_RATE}"
         counts = map(sum, zip(*(row.saturations for _, row in self._stretch), strict=True))

@@ -9,34 +9,49 @@ from shiftbnn.native.ops import Saturations
 from shiftbnn.studies.output_files import replacing
 from shiftbnn.studies.train.state import Row
 
-_FIGURES = Row.__struct_fields__[:-1]
-_HEADER = ",".join([*_FIGURES, *(f"saturated_{kind}" for kind in Saturations._fields)]) + "\n"
+_FIGURES = Row.__struct_fields__[: Row.__struct_fields__.index("saturations")]
 
 
 def agrees_with(path: Path, rows: Sequence[Row]) -> bool:
     """Whether the file, as far as it goes, begins like the log of these rows."""
     if not path.exists():
         return True
-    expected = "".join([_HEADER, *map(_line, rows[:1])]).encode()
+    beginnings = [_start(rows[:1], score) for score in ("accuracy", "rmse")]
     with path.open("rb") as file:
-        return expected.startswith(file.read(len(expected)))
+        found = file.read(max(map(len, beginnings)))
+    return any(expected.startswith(found[: len(expected)]) for expected in beginnings)
 
 
-def _line(row: Row) -> str:
-    cells = [*(getattr(row, name) for name in _FIGURES), *row.saturations]
-    return ",".join("" if c is None else f"{c:.6g}" if isinstance(c, float) else str(c) for c in cells) + "\n"
+def _columns(score: str) -> list[str]:
+    return [name.replace("accuracy", score) for name in _FIGURES]
+
+
+def _start(rows: Iterable[Row], score: str) -> bytes:
+    header = ",".join([*_columns(score), *(f"saturated_{kind}" for kind in Saturations._fields)]) + "\n"
+    return header.encode() + b"".join(_line(row, score) for row in rows)
+
+
+def _line(row: Row, score: str) -> bytes:
+    values = [*(getattr(row, name) for name in _columns(score)), *row.saturations]
+    cells = (
+        "" if each is None else f"{each:.6g}" if isinstance(each, float) else str(each) for each in values
+    )
+    return f"{','.join(cells)}\n".encode()
 
 
 @contextmanager
-def csv_log(path: Path, earlier: Iterable[Row]) -> Iterator[Callable[[Row], None]]:
-    """Starts afresh from the checkpoint's rows, so a resumed run neither loses nor repeats one."""
+def csv_log(path: Path, earlier: Iterable[Row], score: str) -> Iterator[Callable[[Row], None]]:
+    """Starts afresh from the checkpoint's rows, so a resumed run neither loses nor repeats one.
+
+    `score` is "accuracy" or "rmse".
+    """
     with replacing(path) as start:
-        start.write("".join([_HEADER, *map(_line, earlier)]).encode())
+        start.write(_start(earlier, score))
     with path.open("ab", buffering=0) as file:
 
         def append(row: Row) -> None:
             try:
-                file.write(_line(row).encode())
+                file.write(_line(row, score))
             except OSError as error:
                 raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 

@@ -11,14 +11,15 @@ from shiftbnn.components.terms import ceil_div
 from shiftbnn.native.ops import Saturations
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.studies.predict.predictor import Predictor
-from shiftbnn.studies.predict.uncertainty import Predictions
 from shiftbnn.studies.train.data import ExampleStream
 from shiftbnn.studies.train.setup import Setup
 from shiftbnn.studies.train.state import LOSS_UNITS, Progress, Row, Tally
+from shiftbnn.studies.train.tasks import Classification, Regression, Scores, Task
+from shiftbnn.workloads.datasets.splits import Labels
 
 _CHUNK_SECONDS = 0.1  # how long a request to stop may wait
 _CHUNK_VALUES = 1 << 17  # of input, so that a chunk stays in the cache
-_HIGHEST_LOSS = 2.0**16  # keeps the sums within 64 bits
+_TASK_FIGURES = ("accuracy", "eval_loss", "eval_accuracy", "rmse", "eval_rmse")
 
 
 class Trainer:
@@ -30,13 +31,16 @@ class Trainer:
         self.is_finite = True
         self.host_seconds, self.host_steps = 0.0, 0  # of this process, without evaluation
         numerics, job = setup.config.numerics, self.bench.image.job
+        scale = setup.plan.target_scale
+        self.task: Task = Regression(scale, setup.train) if scale else Classification(job.classes)
         self._stream = ExampleStream(setup.train, setup.config.seed, flip=numerics.flip, shift=numerics.shift)
         step_values = job.batch * setup.network.layers[0].shape.size + job.lanes * job.classes
         self._chunk_steps, self._longest_chunk = 1, max(1, _CHUNK_VALUES // step_values)
         self._step_cost: tuple[int, int] | None = None  # ps and pJ
         self._threads = threads
         self._predictor: Predictor | None = None
-        self._evaluated: tuple[int, Predictions] | None = None
+        self._evaluated: tuple[int, Scores] | None = None
+        self._noise_step = -1
 
     @property
     def epoch(self) -> float:
@@ -62,8 +66,9 @@ class Trainer:
         count = min(self._chunk_steps, self._next_row(first) - first)
         bench, image, batch = self.bench, self.bench.image, self.setup.config.batch
         images, labels = self._stream.take(first * batch, count * batch)
-        words, labels = image.input_words(images).reshape(count, -1), labels.reshape(count, batch)
-        input_view, label_view = image.inputs(bench.memory), image.labels(bench.memory)
+        input_view, label_view = image.inputs(bench.memory), self.task.label_view(bench)
+        words = image.input_words(images).reshape(count, -1)
+        labels = self.task.for_device(labels).reshape(count, *label_view.shape)
         report_view = image.reports(bench.memory)
         reports, saturations = np.empty((count, *report_view.shape), np.float32), []
         rate_scale, steps = self.setup.config.numerics.rate_scale, self.setup.plan.steps
@@ -77,9 +82,7 @@ class Trainer:
         self.host_seconds, self.host_steps = self.host_seconds + seconds, self.host_steps + count
         self._chunk_steps = max(1, min(self._longest_chunk, int(_CHUNK_SECONDS * count / seconds)))
 
-    def _score(
-        self, reports: NDArray[np.float32], labels: NDArray[np.int32], saturations: list[Saturations]
-    ) -> None:
+    def _score(self, reports: NDArray[np.float32], labels: Labels, saturations: list[Saturations]) -> None:
         if self._step_cost is None:
             result = self.bench.result()
             self._step_cost = result.cycles * result.period_ps, round(result.energy_joules.total * 1e12)
@@ -90,12 +93,10 @@ class Trainer:
         tally.steps += count
         counts = map(sum, zip(*saturations, strict=True))
         tally.saturations = Saturations(*map(add, tally.saturations, counts))[:]
-        if not np.isfinite(reports).all():
+        if np.isfinite(reports).all():
+            self.task.add(tally, reports, labels)
+        else:
             self.is_finite = False
-            return
-        losses = reports[..., 0].clip(0, _HIGHEST_LOSS) * np.float32(LOSS_UNITS)
-        tally.loss_units += int(losses.astype(np.int64).sum())
-        tally.correct += int((reports[..., 1:].sum(axis=2, dtype=float).argmax(axis=2) == labels).sum())
 
     def close_row(self, on_examples: Callable[[int], None]) -> Row:
         """If `on_examples` raises, the row stays due."""
@@ -104,32 +105,43 @@ class Trainer:
             self.evaluate(on_examples) if progress.step == self._next_evaluation(progress.step - 1) else None
         )
         examples = tally.steps * config.batch
+        rate_scale = config.numerics.rate_scale(progress.step - 1, self.setup.plan.steps)
+        figures = self.task.figures(tally, examples, scores)
         row = Row(
-            progress.step,
-            self.epoch,
-            (config.numerics.rate or 0)
-            * config.numerics.rate_scale(progress.step - 1, self.setup.plan.steps),
-            tally.loss_units / (LOSS_UNITS * examples * config.samples) if self.is_finite else None,
-            tally.correct / examples,
-            None if scores is None else scores.nll,
-            None if scores is None else scores.accuracy,
-            progress.simulated_ps / 1e12,
-            progress.simulated_pj / 1e12,
-            tally.saturations,
+            step=progress.step,
+            epoch=self.epoch,
+            rate=(config.numerics.rate or 0) * rate_scale,
+            loss=tally.loss_units / (LOSS_UNITS * examples * config.samples) if self.is_finite else None,
+            simulated_seconds=progress.simulated_ps / 1e12,
+            simulated_joules=progress.simulated_pj / 1e12,
+            saturations=tally.saturations,
+            **{name: figures.get(name) for name in _TASK_FIGURES},
         )
         progress.rows.append(row)
         progress.tally = Tally()
         return row
 
-    def evaluate(self, on_examples: Callable[[int], None]) -> Predictions | None:
-        setup, image = self.setup, self.bench.image
-        if setup.evaluation is None or not self.is_finite:
+    def evaluate(self, on_examples: Callable[[int], None]) -> Scores | None:
+        split, progress = self.setup.evaluation, self.progress
+        if split is None or not self.is_finite:
             return None
-        if self._evaluated is None or self._evaluated[0] != self.progress.step:
-            self._predictor = self._predictor or Predictor(setup.network, setup.config, self._threads)
-            self._predictor.load(image.region(self.bench.memory, image.regions.parameters))
-            self._evaluated = self.progress.step, self._predictor.predict(setup.evaluation, on_examples)
+        if self._evaluated is None or self._evaluated[0] != progress.step:
+            self.update_noise()
+            scores = self.task.scores(self._loaded_predictor(), split, progress.noise, on_examples)
+            self._evaluated = progress.step, scores
         return self._evaluated[1]
+
+    def update_noise(self) -> None:
+        """It follows from the parameters alone, and training never reads it."""
+        if self.setup.plan.target_scale and self._noise_step != self.progress.step:
+            self.progress.noise = self.task.noise(self._loaded_predictor())
+            self._noise_step = self.progress.step
+
+    def _loaded_predictor(self) -> Predictor:
+        setup, image = self.setup, self.bench.image
+        self._predictor = self._predictor or Predictor(setup.network, setup.config, self._threads)
+        self._predictor.load(image.region(self.bench.memory, image.regions.parameters))
+        return self._predictor
 
     def parameters_are_finite(self) -> bool:
         """The loss shows an overflow only one step later."""

@@ -8,6 +8,10 @@ from shiftbnn.studies import figures
 from shiftbnn.studies.train.state import Row
 
 _SUFFIXES = (".png", ".svg", ".pdf")
+_LABELS = {
+    "accuracy": ("cross-entropy (nats)", "accuracy"),
+    "rmse": ("half the squared error, standardised", "RMSE"),
+}
 
 
 def check_plot(path: Path) -> None:
@@ -17,20 +21,21 @@ def check_plot(path: Path) -> None:
     figures.require_matplotlib(option("plot"))
 
 
-def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str) -> list[str]:
-    """Returns warnings."""
+def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str, score: str) -> list[str]:
+    """`score` is "accuracy" or "rmse". Returns warnings."""
     from matplotlib.ticker import PercentFormatter
 
     figure = figures.new_figure(9, 3.6)
     figure.suptitle(figures.label(title))
-    for place, (name, label) in enumerate((("loss", "cross-entropy (nats)"), ("accuracy", "accuracy")), 1):
+    for place, (name, label) in enumerate(zip(("loss", score), _LABELS[score], strict=True), 1):
         axes = figure.add_subplot(1, 2, place)
         for column, split, marker in ((name, "training", ""), (f"eval_{name}", eval_split, "o")):
             if points := [(row.epoch, y) for row in rows if (y := getattr(row, column)) is not None]:
                 style = {"marker": marker if len(points) > 1 else "o", "markersize": 4, "linewidth": 1.2}
                 axes.plot([x for x, _ in points], [y for _, y in points], label=split)[0].set(**style)
-        axes.set(xlabel="epoch", ylabel=label, xlim=(0, None), ylim=(0, None) if name == "loss" else None)
+        axes.set(xlabel="epoch", ylabel=label, xlim=(0, None), ylim=(0, None) if name != "accuracy" else None)
         axes.grid(alpha=0.3)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="lower right")
+    if score == "accuracy":
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="lower right" if score == "accuracy" else "upper right")
     return figures.save(figure, path)

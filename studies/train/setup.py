@@ -17,7 +17,8 @@ from shiftbnn.studies.output_files import PathLike
 from shiftbnn.studies.train.checkpoint import Checkpoint, is_run_setting
 from shiftbnn.studies.train.data import at_most, validation_count
 from shiftbnn.studies.train.examples import Examples, check_classes, divided, format_warnings
-from shiftbnn.studies.train.state import Plan, storable
+from shiftbnn.studies.train.state import Plan, TargetScale, storable
+from shiftbnn.studies.train.tasks import LOSSES, with_task
 from shiftbnn.workloads.datasets.for_network import dataset_for, reading_for, target_names
 from shiftbnn.workloads.datasets.reading import Scaling
 from shiftbnn.workloads.datasets.splits import Split
@@ -38,6 +39,7 @@ class Request:
     network: PathLike | Network | None = None
     platform: PlatformLike | None = None
     settings: Mapping[str, object] = field(default_factory=dict)
+    task: str | None = None
     weights: PathLike | None = None  # where a new run starts
     data: PathLike | None = None
     epochs: int | None = None
@@ -74,20 +76,20 @@ class Setup:
     def eval_split(self) -> str:
         return "validation" if self.plan.validation_examples else "test"
 
+    @property
+    def score(self) -> str:
+        """The field of a Row that people watch."""
+        return "rmse" if self.plan.target_scale else "accuracy"
+
 
 def new_run(request: Request) -> Setup:
     if request.network is None:
         raise InputError(f"name a network to train, or go on from a checkpoint with {option('resume', True)}")
-    network, scaling = load_network(request.network), None
+    network, scaling = with_task(load_network(request.network), request.task), None
     if request.weights is not None:
         network, scaling = with_weights(network, request.weights)
     asked = configure(request.platform or "shift-bnn", request.settings)
     config = asked.for_network(network)
-    if network.timing_only or not network.is_classifier:
-        reason = network.timing_only or "it does not end in a vector of class scores"
-        raise InputError(f"{network.name} can be timed but not trained: {reason}")
-    if network.layers[-1].shape.size == 1:
-        raise InputError(f"{network.name} has one output, and a classifier needs one for each class")
     reading = reading_for(network, request.scaling or scaling, request.target)
     dataset = dataset_for(network, request.data, reading, seed=config.seed)
     check_classes(dataset)
@@ -107,8 +109,14 @@ def new_run(request: Request) -> Setup:
         request.eval_every,
         eval_examples,
         examples.dataset.reading,
+        TargetScale.of(examples.train.labels) if reading.regression else None,
     )
     config, notes = fit_formats(network, asked, examples.train)
+    if network.initial_means and reading.regression and request.weights is None:
+        notes.append(
+            f"{network.name}'s weights are only where training starts: a regression standardises its "
+            f"targets, and its inputs unless {option('input_scale')} is given"
+        )
     return _setup(network, config, plan, examples, notes)
 
 
@@ -160,6 +168,8 @@ def resumed_run(request: Request, saved: Checkpoint) -> Setup:
 
 def _check_reading(request: Request, saved: Checkpoint) -> None:
     reading = saved.plan.reading
+    if request.task is not None and LOSSES.get(request.task) != saved.network.loss:
+        raise _conflict(saved, f"its task is not {request.task}; leave out {option('task')}")
     if request.scaling not in (None, reading.scaling):
         raise _conflict(
             saved, f"it scaled its inputs in another way; leave out {option('input_scale')} and its kin"

@@ -3,10 +3,12 @@
 import os
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta, Struct, field
+from numpy.typing import NDArray
 
 from shiftbnn.native.ops import Saturations
-from shiftbnn.workloads.datasets.reading import READING_OF_FIRST_RELEASE, Reading
+from shiftbnn.workloads.datasets.reading import READING_OF_FIRST_RELEASE, Reading, Scaling
 
 Count = Annotated[int, Meta(ge=0)]
 Positive = Annotated[int, Meta(ge=1)]
@@ -20,6 +22,14 @@ class TargetScale(Struct, frozen=True):
 
     mean: tuple[float, ...]
     deviation: tuple[float, ...]
+
+    @classmethod
+    def of(cls, targets: NDArray[np.float64]) -> "TargetScale":
+        scaling = Scaling.standardising([targets])
+        return cls(scaling.mean, scaling.deviation)
+
+    def standardised(self, targets: NDArray[np.float64]) -> NDArray[np.float32]:
+        return ((targets - np.array(self.mean)) / np.array(self.deviation)).astype(np.float32)
 
 
 class Plan(Struct, frozen=True):
@@ -44,12 +54,14 @@ class Row(Struct, frozen=True, array_like=True):
     epoch: float
     rate: float
     loss: float | None  # None if it was not finite
-    accuracy: float
+    accuracy: float | None  # None in a regression, which has the RMSE instead
     eval_loss: float | None
     eval_accuracy: float | None
     simulated_seconds: float  # since the run began, like the energy
     simulated_joules: float
     saturations: SaturationCounts
+    rmse: float | None = None
+    eval_rmse: float | None = None
 
 
 class Tally(Struct):
@@ -58,6 +70,7 @@ class Tally(Struct):
     steps: Count = 0
     loss_units: Count = 0  # over lanes
     correct: Count = 0
+    squared_error_units: Count = 0  # of the samples' mean, as a share of the targets' variance
     saturations: SaturationCounts = field(default_factory=lambda: Saturations()[:])
 
 
@@ -70,6 +83,7 @@ class Progress(Struct):
     tally: Tally = field(default_factory=Tally)
     rows: list[Row] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)  # the logs and plots that are this run's to replace
+    noise: tuple[float, ...] = ()  # a regression's, at this step, in the targets' units
 
 
 def storable(name: str) -> str:

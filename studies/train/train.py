@@ -10,7 +10,6 @@ from shiftbnn.errors import InputError, counted, option
 from shiftbnn.native.ops import Saturations
 from shiftbnn.platforms.catalog import PlatformLike, with_keywords
 from shiftbnn.studies.output_files import PathLike, check_distinct
-from shiftbnn.studies.predict.uncertainty import Predictions
 from shiftbnn.studies.tracing import traced
 from shiftbnn.studies.train.checkpoint import read_checkpoint, write_checkpoint
 from shiftbnn.studies.train.files import RunFiles, unused_checkpoint
@@ -22,6 +21,7 @@ from shiftbnn.studies.train.result import Status, TrainResult
 from shiftbnn.studies.train.setup import Request, new_run, resumed_run
 from shiftbnn.studies.train.signals import Interrupted, StopFlag, StopRequested, deferred_stop
 from shiftbnn.studies.train.state import Progress, Row
+from shiftbnn.studies.train.tasks import Scores
 from shiftbnn.workloads.datasets.reading import Numbers, Scaling
 from shiftbnn.workloads.graph import Network
 
@@ -35,6 +35,7 @@ def train(
     bits: int | None = None,
     seed: int | None = None,
     settings: Mapping[str, object] | None = None,
+    task: str | None = None,
     weights: PathLike | None = None,
     data: PathLike | None = None,
     target: str | Sequence[str] | None = None,
@@ -70,6 +71,7 @@ def train(
         network=network,
         platform=platform,
         settings=with_keywords(settings, samples=samples, batch=batch, bits=bits, seed=seed),
+        task=task,
         weights=weights,
         data=data,
         epochs=epochs,
@@ -106,7 +108,9 @@ def train(
         session = _Session(trainer, files, save_every, stack.enter_context(deferred_stop()))
         session.on_status, session.on_warning = on_status, on_warning
         if files.log:
-            session.on_row = stack.enter_context(csv_log(files.log, trainer.progress.rows))
+            session.on_row = stack.enter_context(
+                csv_log(files.log, trainer.progress.rows, trainer.setup.score)
+            )
         return session.run(rescue_folder)
 
 
@@ -118,7 +122,7 @@ class _Session:
         self.on_warning: Callable[[str], None] | None = None
         self.on_row: Callable[[Row], None] | None = None
         self._trainer, self._files, self._save_every, self._stop = trainer, files, save_every, stop
-        self._health = Health(trainer.bench.image.layout)
+        self._health = Health(trainer.bench.image.layout, trainer.task.blind_loss)
         self._warnings: list[str] = []
         self._resumed_at = trainer.progress.step
         self._save_at = -math.inf  # after the first step, so that a killed run always has a checkpoint
@@ -145,6 +149,8 @@ class _Session:
             self._save()  # a bad image late in a run must not cost the steps before it
             raise
         self._save()
+        if trainer.is_finite:
+            trainer.update_noise()
         self._warn(self._health.finish())
         self._plot()
         return self._result(evaluation)
@@ -188,6 +194,7 @@ class _Session:
         """Values that are not finite never replace a checkpoint."""
         trainer, path = self._trainer, self._files.checkpoint
         if path and trainer.progress.step and trainer.is_finite and trainer.parameters_are_finite():
+            trainer.update_noise()
             self._files.record(trainer.progress)
             write_checkpoint(path, trainer.bench, trainer.setup.plan, trainer.progress)
             self._has_saved = True
@@ -199,9 +206,9 @@ class _Session:
             config = setup.config
             samples = counted(config.samples, "sample")
             title = f"{setup.network.name} on {config.name}: {samples}, {config.bits} bits"
-            self._warn(write_plot(self._files.plot, rows, title, setup.eval_split))
+            self._warn(write_plot(self._files.plot, rows, title, setup.eval_split, setup.score))
 
-    def _result(self, evaluation: Predictions | None) -> TrainResult:
+    def _result(self, evaluation: Scores | None) -> TrainResult:
         trainer, setup, progress = self._trainer, self._trainer.setup, self._trainer.progress
         plan, saturations = setup.plan, zip(*(row.saturations for row in progress.rows), strict=True)
         named = {"network": setup.network.name, "platform": setup.config.name, "data": plan.data}
@@ -226,4 +233,5 @@ class _Session:
             evaluation=evaluation,
             rows=tuple(progress.rows),
             config={**named, **named_plan, **setup.config.settings()},
+            noise=progress.noise,
         )

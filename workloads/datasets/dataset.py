@@ -17,7 +17,7 @@ from shiftbnn.workloads.datasets.image_folders import ImageTree, read_image_fold
 from shiftbnn.workloads.datasets.npz import read_npz
 from shiftbnn.workloads.datasets.reading import Reading, Rule
 from shiftbnn.workloads.datasets.scaling import scaled
-from shiftbnn.workloads.datasets.splits import Dataset, Demand, Split
+from shiftbnn.workloads.datasets.splits import Dataset, Demand, Labels, Split
 from shiftbnn.workloads.datasets.tables import find_tables, is_table_name, read_tables
 from shiftbnn.workloads.graph import Shape
 
@@ -108,11 +108,11 @@ def _open_npz(tree: Folder, demand: Demand) -> Dataset | None:
 
 
 def generated_dataset(
-    shape: Shape, classes: int, seed: int = 0, reading: Reading = _DEFAULT_READING
+    shape: Shape, outputs: int, seed: int = 0, reading: Reading = _DEFAULT_READING
 ) -> Dataset:
     """A small set that any network can learn: a coarse random pattern for each class, plus noise."""
     channels, height, width = shape = Shape(*shape)
-    classes = min(classes, _GENERATED_CLASSES)
+    classes = _GENERATED_CLASSES if reading.regression else min(outputs, _GENERATED_CLASSES)
 
     def random_bytes(stream: int, count: int) -> NDArray[np.uint8]:
         # numpy keeps a bit generator's output the same for ever, but not that of its distributions.
@@ -140,7 +140,10 @@ def generated_dataset(
         return images
 
     def split(rows: NDArray[np.intp]) -> Split:
-        return Split((rows % classes).astype(np.int32), rows, read, f"generated {shape} {seed}".encode())
+        labels: Labels = (rows % classes).astype(np.int32)
+        if reading.regression:  # each pattern stands for a level, from -1 to 1
+            labels = (labels[:, None] + np.arange(outputs)) % classes * 2 / (classes - 1) - 1
+        return Split(labels, rows, read, f"generated {shape} {seed}".encode())
 
     rows = np.arange(_GENERATED_TRAIN + _GENERATED_TEST)
     train, test = split(rows[:_GENERATED_TRAIN]), split(rows[_GENERATED_TRAIN:])

@@ -18,11 +18,13 @@ def reading_for(
 ) -> Reading:
     """For a network that no checkpoint has read data for. `scaling` and `target` are the user's."""
     is_trained = bool(network.initial_means)  # then no statistic of this set says what its weights expect
+    is_regression = network.loss == "gaussian"
     source = network.source_input
     if is_trained and source and source.is_integer:  # the model scales them itself
         scaling = scaling or Scaling()
     return Reading(
-        scaling or (Rule.BYTES if is_trained else Rule.AUTOMATIC),
+        scaling or (Rule.BYTES if is_trained and not is_regression else Rule.AUTOMATIC),
+        regression=is_regression,
         channels_first=not source.channels_last if source else None,
         example_dims=source.dims if source else (),
         targets=target_names(target),

@@ -27,26 +27,31 @@ _LARGEST = float(np.finfo(np.float32).max)
 class Table:
     """`inputs` is how many values the network takes, if there is one."""
 
-    def __init__(self, path: Path, reading: Reading, inputs: int | None) -> None:
+    def __init__(self, path: Path, reading: Reading, inputs: int | None, *, any_labels: bool) -> None:
         self.path, self._text = path, TableText(path)
         self.columns = choose_columns(self._text, reading, inputs)
         self._targets, self._features = self.columns.targets, self.columns.features
         self.warnings: list[str] = []
         self.mark: str | None = None  # the decimal mark, once a cell has shown it
         self.label_cells: dict[str, int] = {}  # each different label, with its first line
-        self._read(regression=reading.regression)
+        self._read(regression=reading.regression, any_labels=any_labels)
 
     def label_place(self, label: str) -> str:
         return self._text.place(self.label_cells[label], self._targets[0])
 
-    def _read(self, *, regression: bool) -> None:
+    def _read(self, *, regression: bool, any_labels: bool) -> None:
         chunks, targets, codes = [], [], array("i")
         code_of: dict[str, int] = {}
         while rows := list(islice(self._text.rows, max(1, _CHUNK_CELLS // self._text.width))):
             self._settle_mark(rows)
             chunks.append(_compact(self._numbers(rows, self._features)))
             if regression and self._targets:
-                targets.append(self._numbers(rows, self._targets))
+                try:
+                    targets.append(self._numbers(rows, self._targets))
+                except InputError:
+                    if not any_labels:
+                        raise
+                    targets.append(np.full((len(rows), len(self._targets)), np.nan))
             elif self._targets:
                 for line, cells in rows:
                     label = " ".join(cells[self._targets[0]].split())

@@ -62,7 +62,7 @@ def read_tables(source: Path, train_path: Path | None, test_path: Path | None, d
     tables: dict[str, Table] = {}
     for role, path in (("train", train_path), ("test", test_path)):
         if path:
-            tables[role] = Table(path, reading, inputs)
+            tables[role] = Table(path, reading, inputs, any_labels=demand.any_labels)
             if not reading.headings:
                 columns = tables[role].columns
                 layout = {"headings": tuple(columns.headings), "features": tuple(columns.features)}
@@ -91,6 +91,9 @@ def read_tables(source: Path, train_path: Path | None, test_path: Path | None, d
         warnings.append(f"skipped column {', '.join(skipped[:8])} of {first.path}, which is no input")
     if alike := [name for name, count in Counter(map(str.casefold, class_names)).items() if count > 1]:
         warnings.append(f"several classes are spelt {alike[0]!r} and differ only in letter case")
+    if class_names and reading.numbers_name_classes is None and all(map(is_number, class_names)):
+        first_to_last = f"{class_names[0]} to {class_names[-1]}"
+        warnings.append(f"the labels {first_to_last} are taken as the classes 0 to {len(class_names) - 1}")
     reading = replace(reading, numbers_name_classes=bool(class_names))
     shape = shape_of(train, test)
     return Dataset(
@@ -112,7 +115,8 @@ def _class_names(spelt: Sequence[str], table: Table, demand: Demand) -> tuple[st
     """Empty if the labels are class numbers."""
     names = sorted(name for name in {*spelt} if not is_missing(name))
     words = [name for name in names if not is_number(name)]
-    if demand.any_labels and len(names) > demand.classes and words:
+    were_numbers = demand.reading.numbers_name_classes is False  # in training
+    if words and (were_numbers or (demand.any_labels and len(names) > demand.classes)):
         return ()
     if words:
         uses = np.bincount(table.label_codes)
