@@ -12,6 +12,7 @@ from itertools import count, islice
 from pathlib import Path
 
 import shiftbnn
+from shiftbnn.platforms.catalog import configure
 from shiftbnn.tlm.hooks import Hooks
 from shiftbnn.traces import TraceWriter
 
@@ -41,18 +42,19 @@ def real_records(network, level):
     return records
 
 
-def write_long_trace(path, level, length):
-    """A real step of B-LeNet, over and over, moved on in time."""
-    records = real_records("b-lenet", level)
+def write_long_trace(path, level, length, network="b-lenet", one_step=False):
+    """A real step, over and over, moved on in time."""
+    records = real_records(network, level)
     step_ps = max(record.get("end_ps", 0) for record in records)
 
     def moved(record, step):
         times = {
             key: record[key] + step * step_ps for key in ("start_ps", "end_ps", "time_ps") if key in record
         }
-        return {**record, **times, "step": step}
+        return {**record, **times, "step": 0 if one_step else step}
 
-    with TraceWriter(path, {"network": "b-lenet", "platform": PLATFORM, "clock_mhz": 200}, level) as writer:
+    header = {"network": network, "platform": PLATFORM, "clock_mhz": 200, "memory": "ddr3"}
+    with TraceWriter(path, header | {"config": configure(PLATFORM).settings()}, level) as writer:
         for record in islice((moved(record, step) for step in count() for record in records), int(length)):
             writer.write(record)
 

@@ -70,6 +70,12 @@ class TraceReader:
             return f"it holds {self.records:,} records, but {self._end.records:,} were written"
         return None
 
+    @property
+    def share_read(self) -> float:
+        """Of the file as it is now. It is 0 for a pipe, whose length nobody knows."""
+        size_bytes = os.fstat(self._file.fileno()).st_size
+        return min(self._file.tell() / size_bytes, 1) if size_bytes and self._file.seekable() else 0
+
     def __iter__(self) -> Iterator[Event]:
         decode = msgspec.json.Decoder(Event | End).decode
         for number, line in self._lines:

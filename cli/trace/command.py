@@ -1,4 +1,4 @@
-"""shiftbnn trace: inspect, compare, follow or export a trace."""
+"""shiftbnn trace: browse, print, compare, follow or export a trace."""
 
 import argparse
 from pathlib import Path
@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file", type=Path, metavar="FILE", help="a trace from 'run --trace' or 'train --trace'"
     )
     views = parser.add_argument_group("views")
+    views.add_argument("--browse", action="store_true", help="explore it with keys and the mouse; q leaves")
     views.add_argument(
         "--view",
         action="append",
@@ -41,19 +42,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     filters.add_argument("--time", metavar="FROM:TO", help="such as 20us:1.5ms; either end may be left out")
 
 
-def run(args: argparse.Namespace) -> None:
-    from shiftbnn.cli.trace import report as trace_report
+def run(args: argparse.Namespace) -> int:
+    from shiftbnn.cli.trace import report
     from shiftbnn.cli.trace.filters import parse_selection
 
     views = _chosen_views(args.view)
     _refuse_clashes(args, views)
     selection = parse_selection(args)
+    if args.browse:
+        from shiftbnn.cli.trace.browse import browse
+
+        return browse(args, selection)
     if args.export:
-        trace_report.export_trace(args, selection)
+        report.export_trace(args, selection)
     elif args.diff:
-        trace_report.show_diff(args, selection, views)
+        report.show_diff(args, selection, views)
     else:
-        trace_report.show_trace(args, selection, views)
+        report.show_trace(args, selection, views)
+    return 0
 
 
 def _chosen_views(arguments: list[str]) -> list[str]:
@@ -67,7 +73,8 @@ def _chosen_views(arguments: list[str]) -> list[str]:
 def _refuse_clashes(args: argparse.Namespace, views: list[str]) -> None:
     clashes = {
         "export": ("diff", "view", "by_stage"),
-        "diff": ("follow", "unit"),
+        "browse": ("export", "json", "view"),
+        "diff": () if args.browse else ("follow", "unit"),
     }
     for flag in ("diff", "json"):
         if getattr(args, flag) and views not in ([], ["roofline"]):

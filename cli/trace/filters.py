@@ -25,6 +25,12 @@ def parse_selection(args: argparse.Namespace) -> Selection:
     )
 
 
+def describe_filters(args: argparse.Namespace) -> str:
+    chosen = {name: ", ".join(getattr(args, name)) for name in ("layer", "stage", "unit")}
+    chosen |= {"step": args.step, "time": args.time}
+    return "; ".join(f"{name} {value}" for name, value in chosen.items() if value)
+
+
 def _parse_steps(text: str) -> range:
     match = re.fullmatch(r"(\d{1,19})|(\d{0,19}):(\d{0,19})", text.strip())
     if not match:

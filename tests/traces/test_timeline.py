@@ -11,7 +11,7 @@ def lanes_of(tmp_path, records, start, end, columns, transactions=True):
     with TraceReader(write_trace(tmp_path / "t", records)) as reader:
         timeline.extend(with_durations(reader))
     timeline.finish()
-    return {(lane.type, lane.unit): [sum(cell.values()) for cell in lane.cells] for lane in timeline.lanes}
+    return {lane.key[:2]: [sum(cell.values()) for cell in lane.cells] for lane in timeline.lanes}
 
 
 def test_cells_hold_the_share_of_their_time_that_a_unit_is_busy(tmp_path):

@@ -8,14 +8,14 @@ from rich.text import Text
 
 from shiftbnn.cli.terminal import plain, si_bytes, si_joules, si_seconds
 from shiftbnn.cli.trace.views.bars import Bar, Palette, label, percent
-from shiftbnn.cli.trace.views.tables import bar_table, equalise_bars, heading, kinds_in, row_name
+from shiftbnn.cli.trace.views.layers import Rows, change, diff_columns, layer_table, seconds_by_cause
+from shiftbnn.cli.trace.views.tables import bar_table, equalise_bars, heading, kinds_in
 from shiftbnn.cli.trace.views.words import bottleneck
-from shiftbnn.traces.summary import RowKey, Summary
+from shiftbnn.traces.summary import Summary
 from shiftbnn.traces.totals import Work
 
 _SETTINGS_SHOWN = 8
 _NOTABLE_ENERGY = 0.01  # of the total
-Rows = dict[RowKey, Work]
 
 
 def caveats(before: Summary, after: Summary) -> Iterator[str]:
@@ -40,12 +40,14 @@ def diff_heading(before: Summary, after: Summary, filters: str) -> RenderableTyp
 
 
 def diff_views(before: Summary, after: Summary, palette: Palette, by_stage: bool) -> Iterator[RenderableType]:
+    """The totals, the layers, and the findings in words."""
     if not before.work or not after.work:
         yield Text("A trace has no finished layer, so there is nothing to compare.", "dim")
         return
     first, second = before.rows(by_stage), after.rows(by_stage)
     yield _totals(before, after, palette)
-    yield _layers(before, after, first, second, palette)
+    layers = layer_table(first | second, diff_columns(before, first, after, second, palette), palette)
+    yield Group(equalise_bars(layers, palette), palette.legend(kinds_in([before.total, after.total])))
     yield plain(" ".join(_findings(before, after, first, second)))
 
 
@@ -70,18 +72,6 @@ def _changed_settings(before: Summary, after: Summary) -> Iterator[Text]:
         changes[_SETTINGS_SHOWN:] = [f"and {len(changes) - _SETTINGS_SHOWN} more"]
     if changes:
         yield plain(f"Settings that change: {', '.join(changes)}", "dim")
-
-
-def change(first: float, second: float) -> Text:
-    if first == second:
-        return Text("same", "dim")
-    if not first:
-        return Text("new", "red")
-    ratio = second / first
-    if abs(ratio - 1) < 0.0005:
-        return Text("<0.1%", "dim")
-    size = f"{ratio:,.0f}x" if ratio >= 10 else f"{'+' if ratio > 1 else '-'}{abs(ratio - 1):.1%}"
-    return Text(size, "red" if ratio > 1 else "green")
 
 
 def _totals(before: Summary, after: Summary, palette: Palette) -> RenderableType:
@@ -119,31 +109,6 @@ def _energy_rows(first: Work, second: Work) -> Iterator[tuple[Text, float, float
         joules_a, joules_b = first.energy_joules.get(part, 0), second.energy_joules.get(part, 0)
         if abs(joules_a - joules_b) > _NOTABLE_ENERGY * first.total_joules:
             yield plain(f"  {part}"), joules_a, joules_b
-
-
-def seconds_by_cause(summary: Summary, work: Work) -> dict[str, float]:
-    return {cause: summary.seconds(cycles) for cause, cycles in work.cycles_by_cause.items()}
-
-
-def _layers(before: Summary, after: Summary, first: Rows, second: Rows, palette: Palette) -> RenderableType:
-    sides = (before, first), (after, second)
-    full = max(summary.seconds(work.cycles) for summary, works in sides for work in works.values())
-    view = bar_table(palette, "layer", "A", "", "B", "", "time", "DRAM", bars={2: 1, 4: 1})
-    for key in first | second:
-        cells: list[RenderableType] = [row_name(key, palette)]
-        for summary, works in sides:
-            if work := works.get(key):
-                cells += (
-                    si_seconds(summary.seconds(work.cycles)),
-                    Bar(seconds_by_cause(summary, work), full, palette),
-                )
-            else:
-                cells += Text("absent", "dim"), ""
-        if key in first and key in second:
-            cells.append(change(before.seconds(first[key].cycles), after.seconds(second[key].cycles)))
-            cells.append(change(first[key].total_bytes, second[key].total_bytes))
-        view.add_row(*cells)
-    return Group(equalise_bars(view, palette), palette.legend(kinds_in([before.total, after.total])))
 
 
 def _findings(before: Summary, after: Summary, first: Rows, second: Rows) -> Iterator[str]:

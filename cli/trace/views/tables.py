@@ -1,6 +1,6 @@
-"""A trace's heading, and its tables: totals and layers."""
+"""A trace's heading, its table of totals, and what all its tables share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from rich.cells import cell_len
 from rich.console import Group, RenderableType
@@ -27,15 +27,21 @@ def heading(summary: Summary, filters: str) -> Text:
     facts = [] if header.samples is None else [counted(header.samples, "sample")]
     facts += [counted(summary.steps, "step")] if summary.steps else []
     facts.append(counted(summary.records, "record"))
-    title = " on ".join(filter(None, (header.network, header.platform))) or summary.path.name
-    lines = [Text.assemble(plain(title, "bold"), f": {', '.join(facts)}")]
+    lines = [Text.assemble(plain(title_of(summary), "bold"), f": {', '.join(facts)}")]
     if filters:
         lines.append(plain(f"Only {filters}", "dim"))
+    return Text("\n").join([*lines, *troubles(summary)])
+
+
+def title_of(summary: Summary) -> str:
+    return " on ".join(filter(None, (summary.header.network, summary.header.platform))) or summary.path.name
+
+
+def troubles(summary: Summary) -> Iterator[Text]:
     if summary.incomplete:
-        lines.append(plain(f"Incomplete: {summary.incomplete}", "yellow"))
+        yield plain(f"Incomplete: {summary.incomplete}", "yellow")
     for status, count in summary.failed_steps.items():
-        lines.append(plain(f"{counted(count, 'step')} failed: {status}", "red"))
-    return Text("\n").join(lines)
+        yield plain(f"{counted(count, 'step')} failed: {status}", "red")
 
 
 def bar_table(palette: Palette, *headers: str, text_columns: int = 1, bars: dict[int, int]) -> Table:
@@ -104,27 +110,6 @@ def row_name(key: RowKey, palette: Palette) -> Text:
 def tree_name(key: RowKey, palette: Palette) -> Text:
     """Where stages stand under their layer."""
     return plain(f"  {key.stage}") if key.stage else short_name(key.layer, palette)
-
-
-def layers_view(summary: Summary, palette: Palette, by_stage: bool) -> RenderableType:
-    works = summary.rows(by_stage)
-    if not works:
-        return Text("No layer record is selected.", "dim")
-    most_cycles = max(work.cycles for work in works.values())
-    most_bytes = max(work.total_bytes for work in works.values())
-    headers = "layer", "time", "compute, waits", "PEs", "DRAM", "by kind", "energy"
-    view = bar_table(palette, *headers, bars={2: 3, 5: 2})
-    for key, work in works.items():
-        view.add_row(
-            row_name(key, palette),
-            si_seconds(summary.seconds(work.cycles)),
-            Bar(work.cycles_by_cause, most_cycles, palette),
-            percent(work.pe_utilisation) if work.macs else "",
-            si_bytes(work.total_bytes),
-            Bar(work.dram_bytes, most_bytes, palette),
-            si_joules(work.total_joules),
-        )
-    return Group(view, palette.legend(kinds_in(works.values())))
 
 
 def equalise_bars(view: Table, palette: Palette) -> Table:

@@ -11,7 +11,7 @@ from shiftbnn.cli.main import main
 from shiftbnn.platforms.catalog import configure
 from support.trace_records import ROOFS, layer, write_trace
 
-RELEASED = Path(__file__).parents[1] / "release" / "0.1.0" / "stored"
+RELEASED = Path(__file__).parents[2] / "release" / "0.1.0" / "stored"
 # 100 cycles at 200 MHz, of which 40 wait for ε: 7,680 MACs, 3,000 bytes of ε and 1,000 of parameters.
 FC = layer()
 POOL = layer("pool", start=100, compute=25, waits={}, macs=0)

@@ -16,7 +16,7 @@ from support.trace_records import raw_records
 from support.trace_viewers import perfetto_sees, through_gtkwave, value_changes
 
 PLATFORMS = ["mn-acc", "mnshift-acc", "rc-acc", "shift-bnn"]
-VERSION_1 = Path(__file__).parents[1] / "traces" / "version1.jsonl"
+VERSION_1 = Path(__file__).parents[2] / "traces" / "version1.jsonl"
 
 
 @pytest.fixture

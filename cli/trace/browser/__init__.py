@@ -1,0 +1,1 @@
+"""`shiftbnn trace --browse`. Nothing outside this folder imports Textual."""
