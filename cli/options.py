@@ -61,6 +61,10 @@ def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
+def add_inference(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--inference", action="store_true", help="the forward pass alone, which stores no ε")
+
+
 def add_functional(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--functional", action="store_true", help="also compute the step, bit for bit")
     parser.add_argument("--data", metavar="DIR", help="a dataset for --functional (default: generated input)")

@@ -26,6 +26,7 @@ def first_step(
     *,
     scaling: Scaling | None = None,
     target: str | Sequence[str] | None = None,
+    trains: bool = True,
     threads: int = 1,
     replays: bool = False,
 ) -> FirstStep:
@@ -34,7 +35,7 @@ def first_step(
     dataset = dataset_for(network, data, reading_for(network, scaling, target), seed=config.seed)
     split = dataset.for_training
     config, warnings = fit_formats(network, config, split, threads=threads)
-    bench = Bench(network, config, functional=True, threads=threads, replays=replays)
+    bench = Bench(network, config, functional=True, trains=trains, threads=threads, replays=replays)
     bench.image.write_examples(
         bench.memory, *split.batch([index % len(split) for index in range(config.batch)])
     )

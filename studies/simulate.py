@@ -1,4 +1,4 @@
-"""One training step on one platform."""
+"""One training step, or one forward pass, on one platform."""
 
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -23,6 +23,7 @@ def simulate(
     bits: int | None = None,
     seed: int | None = None,
     settings: Mapping[str, object] | None = None,
+    inference: bool = False,
     functional: bool = False,
     data: str | os.PathLike[str] | None = None,
     input_scale: float | None = None,
@@ -37,6 +38,7 @@ def simulate(
 ) -> RunResult:
     """Simulates one step: by default 16 samples of one example, at 16 bits, with seed 0.
 
+    With `inference` the step is the forward pass alone, in which no platform stores ε.
     `network` and `platform` are built-in names or files, and `settings` go by the keys of `--set`. A
     `functional` run also computes the values, on the first examples of `data` or else on generated ones.
     It sees them as (x · `input_scale` − `input_mean`) / `input_deviation`, if one of those is given.
@@ -54,10 +56,20 @@ def simulate(
 
         scaling = Scaling.given(input_scale, input_mean, input_deviation)
         bench, source, warnings = first_step(
-            load_network(network), config, data, scaling=scaling, target=target, threads=threads
+            load_network(network),
+            config,
+            data,
+            scaling=scaling,
+            target=target,
+            trains=not inference,
+            threads=threads,
         )
     else:
-        bench, source, warnings = Bench(load_network(network), config, threads=threads), "", ()
+        bench, source, warnings = (
+            Bench(load_network(network), config, trains=not inference, threads=threads),
+            "",
+            (),
+        )
     bench.accelerator.controller.sequencer.on_progress = on_progress
     with traced(bench, trace, trace_level, on_record):
         bench.step()
@@ -68,4 +80,6 @@ def simulate(
         "functional": functional,
         "data": None if data is None else os.fspath(data),
     }
+    if inference:  # otherwise left out, since scripts pass on the keys that they do not know as settings
+        inputs["inference"] = True
     return replace(result, config=inputs | result.config, warnings=warnings)

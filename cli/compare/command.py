@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="show how far the uncertain unit costs can move each energy ratio",
     )
+    options.add_inference(parser)
     options.add_functional(parser)
     options.add_settings(parser)
     add_input_size(parser)
@@ -48,6 +49,7 @@ def run(args: argparse.Namespace) -> None:
     step = partial(
         simulate,
         sized(args.network, args),
+        inference=args.inference,
         functional=args.functional,
         data=args.data,
         threads=args.threads,

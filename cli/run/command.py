@@ -10,6 +10,7 @@ from shiftbnn.cli.input_size import add_input_size, sized
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_network(parser)
     options.add_platform(parser)
+    options.add_inference(parser)
     options.add_functional(parser)
     options.add_trace(parser)
     options.add_settings(parser)
@@ -29,6 +30,7 @@ def run(args: argparse.Namespace) -> None:
         result = simulate(
             sized(args.network, args),
             config,
+            inference=args.inference,
             functional=args.functional,
             data=args.data,
             threads=args.threads,

@@ -37,7 +37,8 @@ def warn_of_generated_input(args: argparse.Namespace) -> None:
 def heading(result: RunResult, changes: Sequence[str], where: str = "") -> Text:
     job = f"{counted(result.samples, 'sample')}, batch {result.batch}"
     title = plain(f"{result.network}{where}", "bold")
-    title += Text(f": one training step, {job}, {result.config['bits']} bits", style="not bold")
+    work = "forward pass" if result.config.get("inference") else "training step"
+    title += Text(f": one {work}, {job}, {result.config['bits']} bits", style="not bold")
     return title + Text("\n") + plain(f"with {', '.join(changes)}", "not bold") if changes else title
 
 

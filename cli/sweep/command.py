@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     parser.add_argument("--plot", metavar="FILE", type=Path, help="draw the fronts: .png, .svg or .pdf")
     options.add_platform(parser)
+    options.add_inference(parser)
     options.add_settings(parser)
     add_input_size(parser)
 
@@ -47,7 +48,12 @@ def run(args: argparse.Namespace) -> int:
         plot.check_plot_path(args.plot)
     check_distinct({"--out": args.out, "--plot": args.plot})
     sweep = plan_sweep(
-        args.networks, _lists_from(args.vary), options.settings_from(args), args.platform, args.input_size
+        args.networks,
+        _lists_from(args.vary),
+        options.settings_from(args),
+        args.platform,
+        args.input_size,
+        inference=args.inference,
     )
     for warning in sweep.warnings:
         warn(warning)

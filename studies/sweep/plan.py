@@ -62,6 +62,8 @@ def plan_sweep(
     fixed: Mapping[str, object],
     platform: str,
     input_size: str | None = None,
+    *,
+    inference: bool = False,
 ) -> Sweep:
     """Raises InputError for an unknown key or name, and for a value of the wrong kind.
 
@@ -92,9 +94,9 @@ def plan_sweep(
     for network in _told_apart("network", networks, loaded):
         graph = fingerprint(network.name, network.layers, network.loss)
         for base, chosen in product(bases, product(*lists.values())):
-            point = Point(network, base, common | dict(zip(lists, chosen, strict=True)))
+            point = Point(network, base, common | dict(zip(lists, chosen, strict=True)), inference)
             settings = sorted((key, _canonical(value)) for key, value in point.settings().items())
-            points[fingerprint(graph, base.name, settings, *base.parts.identity)] = point
+            points[fingerprint(graph, base.name, settings, inference, *base.parts.identity)] = point
     return Sweep(tuple(lists), points, _warnings(list(points.values())))
 
 

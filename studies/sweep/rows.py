@@ -52,7 +52,7 @@ def measure(point: Point) -> dict[str, Value]:
     """Runs on a worker."""
     try:
         config = point.config()
-        run = simulate(point.network, config)
+        run = simulate(point.network, config, inference=point.inference)
     except InputError as error:
         return {"version": VERSION, "status": IMPOSSIBLE, "reason": str(error)}
     used, energy, traffic = resources(config), run.energy_joules, run.dram_bytes
