@@ -1,13 +1,16 @@
 """A pool, an add or the like that runs on each block of a convolution's results while that is in NBout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from shiftbnn.components.geometry import Convolution, Cut, Direction, length_along, window_cut
-from shiftbnn.components.schedule.arrays import FeatureMaps
-from shiftbnn.components.schedule.elementwise import Access, MapPass, Place
+from shiftbnn.components.schedule.arrays import FeatureMaps, Wave
+from shiftbnn.components.schedule.elementwise import Access, Box, MapPass, Place
+from shiftbnn.components.schedule.program import Tile
 from shiftbnn.components.schedule.round import Round
-from shiftbnn.components.schedule.tiling import FusedWindow
+from shiftbnn.components.schedule.staging import ResidentMaps, Slots
+from shiftbnn.components.schedule.tiling import FusedWindow, TiledOperand
+from shiftbnn.native.ops import Copy, Operand
 from shiftbnn.workloads.graph import Layer
 
 
@@ -48,5 +51,44 @@ class Fusion(NamedTuple):
         lengths = length_along(producer.result, direction), length_along(self.layer.shape, direction)
         return window_cut(getattr(self.layer, direction), *lengths, its_cut.outputs)
 
-    def place(self, producer: Convolution, rows: Cut, columns: Cut, channels: range) -> Place:
-        return Place(self.cut(producer, "rows", rows), self.cut(producer, "columns", columns), channels)
+
+class FusedTiles:
+    """`staging` is that of the convolution's pass, which has the fused layer's other operands too."""
+
+    def __init__(
+        self,
+        fusion: Fusion,
+        producer: Convolution,
+        staging: Mapping[TiledOperand, Slots | ResidentMaps],
+        functional: bool,
+    ) -> None:
+        self._fusion, self._producer, self._functional = fusion, producer, functional
+        by_name = {operand.name: staged for operand, staged in staging.items()}
+        self._produced = by_name["result"]
+        self._others = {name: by_name[f"fused {name}"] for name in fusion.others}
+
+    def tiles(self, rows: Cut, columns: Cut, produced: Box, wave: Wave) -> Iterator[Tile]:
+        """For a block of results that the convolution has just finished."""
+        fusion, producer = self._fusion, self._producer
+        channels = range(produced.channel, produced.channel + produced.channels)
+        place = Place(fusion.cut(producer, "rows", rows), fusion.cut(producer, "columns", columns), channels)
+        if (box := place.outputs()).size:  # otherwise the block lies past the last window
+            blocks = [each.open(wave, box) for each in self._others.values() if isinstance(each, Slots)]
+            words = {name: access.box(place).size for name, access in fusion.wanted.operands.items()}
+            op, views = None, list[Copy]()
+            if self._functional:
+                op = fusion.wanted.op_at(place, wave.lanes.count, self._operands(produced, box, wave, views))
+            task = fusion.wanted.task(place, words)
+            yield Tile("FW", blocks, blocks, task, wave.lanes, op, views=views, fused_layer=fusion.layer.name)
+        if isinstance(self._produced, Slots):
+            yield Tile("FW", (), [self._produced.block(wave)])  # so that its store is the convolution's
+
+    def _operands(self, produced: Box, own: Box, wave: Wave, views: list[Copy]) -> dict[str, Operand]:
+        operands = {}
+        for name, staged in (self._others | dict.fromkeys(self._fusion.fed, self._produced)).items():
+            if isinstance(staged, Slots):
+                operands[name] = staged.operand(wave)
+            else:
+                box, is_result = own if name in self._others else produced, name == "result"
+                operands[name] = staged.operand(wave, box, views, reads=not is_result, writes=is_result)
+        return operands

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from shiftbnn.components.geometry import Convolution, Direction, pieces
 from shiftbnn.components.schedule.arrays import Wave
 from shiftbnn.components.schedule.commands import Commands, Place
-from shiftbnn.components.schedule.fusion import Fusion
-from shiftbnn.components.schedule.program import Block, Tile
+from shiftbnn.components.schedule.elementwise import Box
+from shiftbnn.components.schedule.fusion import FusedTiles, Fusion
+from shiftbnn.components.schedule.program import Tile
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.staging import Piece, ResidentMaps, Slots
 from shiftbnn.components.schedule.tiling import Problem, Shaped, TiledOperand, Tiling
@@ -78,6 +79,7 @@ class Walk:
     def tiles(self) -> Iterator[Tile]:
         problem, tiling, commands, layer = self._problem, self._tiling, self._commands, self._layer
         source, functional = problem.source, self._round.functional
+        fused = FusedTiles(self._fusion, layer, self._staging, functional) if self._fusion else None
         # With each stage, the number of tiles that add up to one result.
         stages = [
             (stage, self._travellers(stage), tiling.turns["P" if stage == "GC" else tiling.order[-1]])
@@ -104,8 +106,10 @@ class Walk:
                 swapped = commands.swapped_words(place, wave) if draws else 0
                 epsilon = source if draws else Epsilon.NONE
                 yield Tile(stage, opens, closes, task, wave.lanes, op, epsilon, views, "", swapped)
-                if last and self._fusion:
-                    yield self._fused_tile(self._fusion, place, wave)
+                if last and fused:
+                    yield from fused.tiles(
+                        place.rows, place.columns, Box(*_piece(layer, "outputs", place)), wave
+                    )
 
     def _places(self) -> Iterator[tuple[Place, Sequence[Wave]]]:
         """Each place in the layer, and the waves that work on it one after the other."""
@@ -166,39 +170,3 @@ class Walk:
                     wave, piece, views, reads=operand.reads, writes=operand.name == "result"
                 )
         return operands
-
-    def _fused_tile(self, fusion: Fusion, place: Place, wave: Wave) -> Tile:
-        """The fused layer's work on the results that this place has just finished."""
-        piece = _piece(self._layer, "outputs", place)
-        its_place = fusion.place(self._layer, place.rows, place.columns, range(piece[4], piece[4] + piece[5]))
-        box = its_place.outputs()
-        results = next(staged for operand, staged in self._staging.items() if operand.name == "result")
-        closes: list[Block] = [results.block(wave)] if isinstance(results, Slots) else []
-        if not box.size:  # these results lie past the last window
-            return Tile("FW", (), closes)
-        own = {
-            operand.name.removeprefix("fused "): staged
-            for operand, staged in self._staging.items()
-            if operand.shaped_like == "fused"
-        }
-        opens = [staged.open(wave, box) for staged in own.values() if isinstance(staged, Slots)]
-        words = {name: access.box(its_place).size for name, access in fusion.wanted.operands.items()}
-        op, views = None, list[Copy]()
-        if self._round.functional:
-            operands = {
-                name: staged.operand(wave)
-                if isinstance(staged, Slots)
-                else staged.operand(
-                    wave,
-                    box if name in own else piece,
-                    views,
-                    reads=name != "result",
-                    writes=name == "result",
-                )
-                for name, staged in (own | dict.fromkeys(fusion.fed, results)).items()
-            }
-            op = fusion.wanted.op_at(its_place, wave.lanes.count, operands)
-        task = fusion.wanted.task(its_place, words)
-        return Tile(
-            "FW", opens, closes + opens, task, wave.lanes, op, views=views, fused_layer=fusion.layer.name
-        )
