@@ -6,6 +6,7 @@ import shlex
 import pytest
 
 from shiftbnn.cli.main import main
+from support.docs import run_console_blocks, run_python_blocks
 from support.needs import ROOT
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -35,3 +36,8 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch):
     assert len(commands) > 5
     for command in commands:
         assert main(shlex.split(command, comments=True)) == 0, command
+
+
+def test_the_tutorial_shows_what_its_steps_print(tmp_path):
+    run_console_blocks("docs/tutorial.md", tmp_path)
+    run_python_blocks("docs/tutorial.md")
