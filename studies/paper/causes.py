@@ -46,8 +46,15 @@ def _kinds(pairs: list[Pair], per: Callable[[Pair], float]) -> str:
 
 
 def traffic_growth(pairs: list[Pair], paper: float) -> str:
+    maps = _mean(
+        pairs,
+        lambda pair: (
+            pair.subject.traffic.features / pair.subject.case.samples / pair.baseline.traffic.features
+        ),
+    )
     return (
-        f"For each byte of the plain DNN, MN-Acc moves {_kinds(pairs, lambda p: p.baseline.traffic.total)}."
+        f"For each byte of the plain DNN, MN-Acc moves {_kinds(pairs, lambda p: p.baseline.traffic.total)}. "
+        f"One sample's maps are {maps:.1f}× the plain DNN's."
     )
 
 
@@ -60,20 +67,26 @@ def share(kind: str, pairs: list[Pair], paper: float) -> str:
     if kind == "features":
         return f"Maps and errors go through the DRAM only where NB cannot keep them. Their share is {span}."
     crossings = fmean(getattr(p.subject.traffic, kind) / getattr(p.subject.footprint, kind) for p in pairs)
-    gradients = _mean(pairs, lambda pair: measures.traffic_percent("gradients", pair))
     if kind == "epsilon":
-        return f"A round's place for ε is written or read {crossings:.1f} times a step. That is {span}."
+        return f"Each stored ε is written or read {crossings:.1f} times a step. Its share is {span}."
+    by_samples = sorted({pair.subject.case.samples for pair in pairs})
+    most, least = (
+        fmean(measures.traffic_percent(kind, p) for p in pairs if p.subject.case.samples == samples)
+        for samples in (by_samples[0], by_samples[-1])
+    )
     return (
-        f"Gradient sums that outlive a round are counted apart, and are another {gradients:.1f}%. μ and σ "
-        f"themselves are moved {crossings:.1f} times a step, since a round's samples share each fetch."
+        f"μ and σ move {crossings:.1f} times a step, and the samples share each move. So their share falls "
+        f"from {most:.0f}% at S={by_samples[0]} to {least:.0f}% at S={by_samples[-1]}, and the mean "
+        "depends on which S it covers."
     )
 
 
 def latency_growth(pairs: list[Pair], paper: float) -> str:
+    bnn, plain = least = min(pairs, key=measures.latency_growth)
     return (
-        f"Time grows with the samples only where the plain DNN keeps its PEs as busy as the BNN does. It has "
-        f"no samples to share a weight between, and its PE use is "
-        f"{_span(pairs, lambda pair: pair.baseline.pe_utilisation, '{:.0%}')}. So the growth is "
+        f"Time follows the samples only where the plain DNN keeps its PEs as busy as the BNN. "
+        f"On {least} the BNN uses {bnn.pe_utilisation:.0%} of them. The plain DNN spreads one lane over "
+        f"all SPUs, and uses {plain.pe_utilisation:.0%}. The growth is "
         f"{_span(pairs, measures.latency_growth, '{:.1f}×')}."
     )
 
@@ -102,17 +115,16 @@ def epsilon_time(pairs: list[Pair], paper: float) -> str:
 
 
 def accesses(pairs: list[Pair], paper: float) -> str:
+    def features_needed(pair: Pair) -> float:
+        """The share of the subject's traffic that maps must have, for the paper's ratio to hold."""
+        ours, theirs = pair.subject.traffic, pair.baseline.traffic
+        left = (theirs.total - ours.total) / (paper - 1)
+        return max(0.0, 1 - (ours.total - ours.features) / left)
+
     features = _mean(pairs, lambda pair: measures.traffic_percent("features", pair))
-    without = _mean(
-        pairs,
-        lambda pair: (
-            (pair.baseline.traffic.total - pair.baseline.traffic.features)
-            / (pair.subject.traffic.total - pair.subject.traffic.features)
-        ),
-    )
     return (
-        f"The paper does not say which maps stay on chip. Here those that do not are {features:.0f}% of what "
-        f"is left without ε; with none of them, the ratio would be {without:.1f}×."
+        f"The paper does not say which maps stay on chip. Here those that leave it are {features:.0f}% of "
+        f"the traffic without ε; {paper:g}× would need {_mean(pairs, features_needed):.0%}."
     )
 
 

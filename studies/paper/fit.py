@@ -45,4 +45,4 @@ MEANINGS = {
 }
 
 # Written by `python benchmarks/paper.py --write`.
-PAPER_FIT = Profile(21000.0, 0.21, 0.96, 94.0)
+PAPER_FIT = Profile(1300.0, 0.53, 0.96, 7.7)
