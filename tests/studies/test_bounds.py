@@ -65,6 +65,7 @@ def test_the_command_prices_the_runs_that_it_has(capsys, monkeypatch):
         return run(config.name)
 
     monkeypatch.setattr("shiftbnn.studies.simulate.simulate", counting)
+    monkeypatch.setattr("shiftbnn.studies.cores.usable_cores", lambda: 1)
     assert main(["compare", "b-lenet", "--bounds", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert [each["platform"] for each in report["bounds"]] == platforms

@@ -142,7 +142,8 @@ def test_json_has_every_claim_and_a_cause_for_each_miss(asked, capsys):
     assert (asked[0].network, asked[0].samples, asked[-1].network) == ("b-vgg", 32, "b-mlp")
 
 
-def test_the_view_fits_80_columns_and_every_figure_is_drawn(asked, tmp_path, capsys):
+def test_the_view_fits_80_columns_and_every_figure_is_drawn(asked, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("shiftbnn.cli.progress.LOG_INTERVAL_SECONDS", 0)
     assert main(["paper", "--plots", str(tmp_path / "new")]) == 0
     out, err = capsys.readouterr()
     assert all(re.search(rf"^{name} .*%$", out, re.MULTILINE) for name in BY_ID)
