@@ -3,6 +3,7 @@
 import json
 import re
 import runpy
+import shlex
 from dataclasses import replace
 from functools import cache
 from statistics import fmean
@@ -155,6 +156,16 @@ def test_the_view_fits_80_columns_and_every_figure_is_drawn(asked, tmp_path, cap
     documented = set(re.findall(r"\w+\.png", (ROOT / "docs/results/paper.md").read_text(encoding="utf-8")))
     assert {path.name for path in (tmp_path / "new").iterdir()} == documented
     assert all(path.stat().st_size > 20_000 for path in (tmp_path / "new").iterdir())
+
+
+@pytest.mark.parametrize("page", ["results/paper.md", "results/design-space.md", "reference/assumptions.md"])
+def test_the_pages_commands_run(page, asked, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plots, "draw_all", lambda runs, folder: [])  # the test above draws them
+    commands = re.findall(
+        r"^shiftbnn (.*)$", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert {main(shlex.split(command, comments=True)) for command in commands} == {0}
 
 
 def test_real_workers_give_the_figure_in_the_docs(capsys):
