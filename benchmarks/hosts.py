@@ -122,7 +122,7 @@ def speed(systemc, network):
             ),
             "SystemC with DMI, beside `shiftbnn run`": (
                 timed(partial(systemc.step, network, functional=int(functional), grants_dmi=1)),
-                alone := timed(partial(subprocess.check_output, command)),
+                alone := timed(partial(subprocess.run, command, check=True, capture_output=True)),
             ),
             "SystemC without DMI": (timed(partial(systemc.step, network, functional=int(functional))), alone),
         }

@@ -149,7 +149,8 @@ def test_the_hosts_time_unit_changes_nothing(time_unit_ps):
 
 
 def test_a_host_reaches_the_accelerators_own_ddr3_and_a_job_beyond_it_is_a_bus_error():
-    env, config = simpy.Environment(), configure("shift-bnn", SMALL | {"dram.channel_bytes": 1 << 26})
+    """The job stores ε, so it needs its workspace."""
+    env, config = simpy.Environment(), configure("rc-acc", SMALL | {"dram.channel_bytes": 1 << 26})
     acc = Accelerator(env, "acc", config)
     driver = Driver(env, "cpu", acc.irq)
     driver.socket.bind(acc.registers)
@@ -164,7 +165,7 @@ def test_a_host_reaches_the_accelerators_own_ddr3_and_a_job_beyond_it_is_a_bus_e
         )
         assert env.run(env.process(driver.run(base))).error is error
     env.run(env.process(socket.b_transport(tlm.Payload(tlm.Command.READ, base, data_bytes, memory.data))))
-    assert image.digest(memory) == tiny_digest("shift-bnn")
+    assert image.digest(memory) == tiny_digest("rc-acc")
 
 
 def test_one_accelerator_runs_jobs_of_different_sizes_in_turn():
