@@ -14,4 +14,4 @@ def backward(view: LayerView, number: int) -> list[MapPass]:
     """One trip finds each window's largest input again, and one routes the error there."""
     operands = {"x": Access(view.x(), Place.inputs), **view.dx(box=Place.kept)}
     operands.pop("mask", None)  # x serves as the mask
-    return [pool_backward(view, view.backward_op(Opcode.MAX_POOL_BW), operands, trips=2)]
+    return [pool_backward(view, view.backward_op(Opcode.MAX_POOL_BW), operands, unpools=True)]

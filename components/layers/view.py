@@ -8,6 +8,7 @@ from shiftbnn.components.schedule.arrays import FeatureMaps
 from shiftbnn.components.schedule.elementwise import Access, Box, BoxOf, MapPass, Place
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.spu.tasks import ElementwiseTask
+from shiftbnn.components.spu.windows import Windows
 from shiftbnn.components.terms import ceil_div, write_back_fields
 from shiftbnn.native.ops import Opcode, TileOp
 from shiftbnn.workloads.graph import LINEAR, Activation, Layer, Shape
@@ -71,7 +72,8 @@ class LayerView:
 
 def copy_task(place: Place, words: Mapping[str, int]) -> ElementwiseTask:
     """Each value passes through a PE once, where the addend and the activation meet it."""
-    return ElementwiseTask(pe_operations=words["result"], nb_words=sum(words.values()))
+    windows = Windows.of_copy(len(place.channels), place.rows.span.outputs, place.columns.span.outputs)
+    return ElementwiseTask(pe_operations=words["result"], nb_words=sum(words.values()), windows=windows)
 
 
 def product_task(place: Place, words: Mapping[str, int]) -> ElementwiseTask:

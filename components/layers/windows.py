@@ -7,6 +7,7 @@ from shiftbnn.components.geometry import output_cuts, pool_error_cuts
 from shiftbnn.components.layers.view import LayerView
 from shiftbnn.components.schedule.elementwise import Access, Cuts, MapPass, Place
 from shiftbnn.components.spu.tasks import ElementwiseTask
+from shiftbnn.components.spu.windows import Windows
 from shiftbnn.native.ops import TileOp
 from shiftbnn.workloads.graph import Axis, Layer, Shape
 
@@ -21,13 +22,21 @@ def cutters(
     )
 
 
-def window_task(layer: Layer, trips: int = 1) -> Callable[[Place, Mapping[str, int]], ElementwiseTask]:
-    """The PEs make so many trips over each window's taps, and read the first operand for each tap."""
+def window_task(
+    layer: Layer, *, slides: bool = False, unpools: bool = False
+) -> Callable[[Place, Mapping[str, int]], ElementwiseTask]:
+    """The PEs read the first operand for each tap of each window, and to unpool they do so twice.
+
+    With `slides`, they go over the windows as in a convolution. Otherwise each takes an element a cycle.
+    """
 
     def task(place: Place, words: Mapping[str, int]) -> ElementwiseTask:
-        reads = place.outputs().size * layer.rows.kernel * layer.columns.kernel * trips
+        reads = place.outputs().size * layer.rows.kernel * layer.columns.kernel * (2 if unpools else 1)
         _, *others = words.values()
-        return ElementwiseTask(pe_operations=max(reads, words["result"]), nb_words=reads + sum(others))
+        windows = Windows.of(len(place.channels), place.rows.span, place.columns.span, unpools=unpools)
+        return ElementwiseTask(
+            max(reads, words["result"]), nb_words=reads + sum(others), windows=windows if slides else None
+        )
 
     return task
 
@@ -36,10 +45,13 @@ def pool_forward(view: LayerView, op: TileOp) -> MapPass:
     layer = view.layer
     operands = {"x": Access(view.x(), Place.inputs), "result": Access(view.y())}
     cut = cutters(output_cuts, layer, view.source().shape, layer.shape)
-    return MapPass(layer.shape, operands, window_task(layer), op, cutters=cut)
+    return MapPass(layer.shape, operands, window_task(layer, slides=True), op, cutters=cut)
 
 
-def pool_backward(view: LayerView, op: TileOp, operands: Mapping[str, Access], trips: int = 1) -> MapPass:
+def pool_backward(
+    view: LayerView, op: TileOp, operands: Mapping[str, Access], *, unpools: bool = False
+) -> MapPass:
     layer, source = view.layer, view.source().shape
     cut = cutters(pool_error_cuts, layer, source, layer.shape)
-    return MapPass(source, {"dy": Access(view.dy()), **operands}, window_task(layer, trips), op, cutters=cut)
+    task = window_task(layer, slides=unpools, unpools=unpools)
+    return MapPass(source, {"dy": Access(view.dy()), **operands}, task, op, cutters=cut)

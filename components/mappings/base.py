@@ -29,7 +29,9 @@ class ConvTile(NamedTuple):
     inputs: int
     rows: Phases
     columns: Phases
-    first_input: int = 0  # matters only modulo the GRNGs along the inputs
+    # In the layer. They matter only modulo the GRNGs along them, unless the GRNGs skip inputs.
+    first_input: int = 0
+    first_row: int = 0
 
     @property
     def kernels(self) -> int:
@@ -67,14 +69,6 @@ class Moves(NamedTuple):
     epsilon_swaps: int = 0  # in PE pitches travelled
     drain_cycles: int = 0  # what trees or a chain of PEs add to the pipeline
     rounds_from_nbout: bool = False  # whole sums end in NBout, and come back to be rounded
-
-
-class Chunk(NamedTuple):
-    """What one half of the PEs' stores holds at a time, in held mode."""
-
-    load_cycles: int
-    use_cycles: int
-    ends_sums: bool  # whether it is the last of its block to add to its results
 
 
 class Parts(NamedTuple):
@@ -132,17 +126,17 @@ class Mapping(ABC):
     @abstractmethod
     def moves(self, tile: ConvTile) -> Moves: ...
 
-    def rows_at_once(self, layer: Convolution, stage: Stage) -> int:
-        """How many output channels' GRNGs shift side by side."""
-        return self.generator_blocks(layer)[0]
-
     def holds(self, layer: Convolution, stage: Stage) -> bool:
         """Whether the PEs take one operand from stores of their own: the -plus designs' held mode."""
         return False
 
-    def chunks(self, tile: ConvTile) -> list[list[Chunk]]:
-        """In held mode, one group's chunks, for each block of its outputs in turn."""
-        return []
+    def rows_per_chunk(self, layer: Convolution) -> int:
+        """How many output channels' kernels BW samples into the PEs' stores at a time, if it uses them."""
+        return self.unrolling(layer, "BW").outputs
+
+    def pixel_chunks(self, tile: ConvTile) -> list[int]:
+        """How many pixels GC sums at a time."""
+        return [tile.pixels]
 
     def startup_cycles(self, layer: Convolution, stage: Stage) -> int:
         """About how long the PEs wait at the start of each tile. Only the choice of tiles reads this."""
@@ -173,7 +167,9 @@ class Mapping(ABC):
     def stores_kernels(self, layer: Convolution, stage: Stage) -> bool:
         """A phase of a strided BW takes only some taps, but a GRNG gives them all in turn."""
         strided = layer.rows.stride > 1 or layer.columns.stride > 1
-        return self.reverses and stage == "BW" and strided and layer.kernel_area > 1 and not layer.dense
+        if layer.dense:  # each input pixel is a phase
+            strided = layer.kernel_area > 1 or layer.source.size > layer.source.channels
+        return self.reverses and stage == "BW" and strided
 
     def bias_turns(self, tile: ConvTile) -> int:
         """How often an output's bias takes a cycle, in FW or GC."""

@@ -70,5 +70,5 @@ class VectorMode(ChannelGrid):
     def moves(self, tile: ConvTile) -> Moves:
         reads = super().moves(tile).neuron_reads
         if self.reverses and tile.stage == "BW":
-            return Moves(reads, drain_cycles=self.pe_count - 1, rounds_from_nbout=True)
+            return Moves(reads, drain_cycles=self.pe_count - 1)
         return Moves(reads)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from shiftbnn.components.geometry import Convolution, input_cuts, output_cuts
-from shiftbnn.components.mappings.base import Chunk, ConvTile, Moves, Parts, Unrolling, steps_along
+from shiftbnn.components.mappings.base import ConvTile, Moves, Parts, Unrolling
 from shiftbnn.components.mappings.rc import RowColumn
 from shiftbnn.components.terms import Stage, ceil_div
 
@@ -34,14 +34,11 @@ class RowColumnPlus(RowColumn):
         return parts._replace(
             pe_store_words=_STORE_WORDS,
             partial_sum_ports=self.pe_count,
-            control_modes=parts.control_modes + 2,  # the loader, and held mode's own loops
+            control_modes=parts.control_modes + 2,  # BW's loader, and held mode's own loops
         )
 
     def generator_blocks(self, layer: Convolution) -> tuple[int, int, int, int]:
         return (self.pe_count, 1, 1, 1)
-
-    def rows_at_once(self, layer: Convolution, stage: Stage) -> int:
-        return self.pe_count if layer.dense or self.holds(layer, stage) else 1
 
     def holds(self, layer: Convolution, stage: Stage) -> bool:
         return _holds(self.size, layer, stage)
@@ -79,40 +76,19 @@ class RowColumnPlus(RowColumn):
         return tile.result_channels * tile.patches(summed=True) * stays
 
     def startup_cycles(self, layer: Convolution, stage: Stage) -> int:
-        return _first_load_cycles(self.pe_count, layer, stage) if self.holds(layer, stage) else 0
+        if stage != "BW" or not self.holds(layer, stage):
+            return 0
+        kernels = min(_kernels_per_chunk(layer), layer.outputs, self.pe_count)
+        return kernels * min(self.pe_count, layer.inputs) * layer.kernel_area
 
-    def chunks(self, tile: ConvTile) -> list[list[Chunk]]:
-        blocks = {"FW": self._forward_block, "BW": self._backward_block, "GC": self._gradient_block}
-        # With stored ε, BW has no GRNG's order to keep, so all the tile's outputs are one block.
-        rows = tile.outputs if tile.stage == "BW" and not self.reverses else self.pe_count
-        return [blocks[tile.stage](tile, outputs) for outputs in _split(tile.outputs, rows)]
+    def rows_per_chunk(self, layer: Convolution) -> int:
+        return _kernels_per_chunk(layer) if self.holds(layer, "BW") else super().rows_per_chunk(layer)
 
-    def _forward_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
-        """Every sampler fills its own PE's store."""
-        area, sizes = tile.layer.kernel_area, _split(tile.inputs, _kernels_per_chunk(tile.layer))
-        return [
-            Chunk(inputs * area, inputs * area * tile.pixels, ends_sums=number == len(sizes))
-            for number, inputs in enumerate(sizes, 1)
-        ]
-
-    def _backward_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
-        """A GRNG's kernels belong to different PEs, so they cross the broadcast bus one weight a cycle."""
-        area, sizes = tile.layer.kernel_area, _split(outputs, _kernels_per_chunk(tile.layer))
-        steps = steps_along(tile.rows) * steps_along(tile.columns)
-        return [
-            Chunk(kernels * inputs * area, kernels * steps, ends_sums=number == len(sizes))
-            for inputs in _split(tile.inputs, self.pe_count)
-            for number, kernels in enumerate(sizes, 1)
-        ]
-
-    def _gradient_block(self, tile: ConvTile, outputs: int) -> list[Chunk]:
-        """The errors cross the broadcast bus one a cycle."""
+    def pixel_chunks(self, tile: ConvTile) -> list[int]:
+        if not self.holds(tile.layer, "GC"):
+            return super().pixel_chunks(tile)
         ((height, _),), ((width, _),) = tile.rows, tile.columns
-        weights, sizes = tile.inputs * tile.layer.kernel_area, _pixel_chunks(height, width)
-        return [
-            Chunk(outputs * pixels, weights * pixels, ends_sums=number == len(sizes))
-            for number, pixels in enumerate(sizes, 1)
-        ]
+        return _pixel_chunks(height, width)
 
     def _stays(self, layer: Convolution, stage: Stage, outputs: int, inputs: int) -> int:
         """Of one result of FW or BW in its accumulator: one for each chunk that adds to it."""
@@ -132,15 +108,6 @@ def _pixel_chunks(height: int, width: int) -> list[int]:
     return [rows * each for rows in _split(height, CHUNK_WORDS // columns) for each in _split(width, columns)]
 
 
-def _first_load_cycles(pe_count: int, layer: Convolution, stage: Stage) -> int:
-    if stage == "GC":
-        return min(pe_count, layer.outputs) * min(CHUNK_WORDS, layer.result.height * layer.result.width)
-    if stage == "FW":
-        return min(_kernels_per_chunk(layer), layer.inputs) * layer.kernel_area
-    kernels = min(_kernels_per_chunk(layer), layer.outputs, pe_count)
-    return kernels * min(pe_count, layer.inputs) * layer.kernel_area
-
-
 @lru_cache(maxsize=4096)
 def _holds(size: int, layer: Convolution, stage: Stage) -> bool:
     """Compares the two modes on the whole layer, so the choice depends on neither buffers nor ε's policy."""
@@ -152,5 +119,5 @@ def _holds(size: int, layer: Convolution, stage: Stage) -> bool:
     whole = ConvTile(layer, stage, 1, layer.outputs, layer.inputs, rows.phases, columns.phases)
     channels = layer.inputs if stage == "BW" else layer.outputs
     multiplying = whole.products // channels * ceil_div(channels, size * size)
-    loading = {"FW": 0, "BW": whole.kernels * layer.kernel_area, "GC": layer.outputs * whole.pixels}[stage]
+    loading = whole.kernels * layer.kernel_area if stage == "BW" else 0
     return RowColumn(size, reverses=False).multiply_cycles(whole) >= _BREAK_EVEN * max(multiplying, loading)

@@ -97,22 +97,23 @@ class Commands:
 
     def task(self, stage: Stage, place: Place, wave: Wave, *, first: bool, last: bool) -> ConvolutionTask:
         """`first` and `last` place the tile in its reduction. Few tasks differ, so they are made once."""
-        groups, outputs, inputs, rows, columns, _, bias, _ = place
-        first_input = inputs.start % self._generator_blocks[1]
-        channels = len(groups), len(outputs), len(inputs)
-        sum_accesses = self._continues_sums(wave) + (not self._updates(wave)) if last and stage == "GC" else 0
-        skips = self._skips(stage, place)
+        groups, outputs, inputs, rows, columns, first_row, bias, _ = place
+        skips, (block_rows, block_inputs, _, _) = self._skips(stage, place), self._generator_blocks
+        corner = inputs.start if skips else inputs.start % block_inputs, first_row % block_rows
+        channels, learns = (len(groups), len(outputs), len(inputs)), last and stage == "GC"
+        continues, updates = learns and self._continues_sums(wave), not learns or self._updates(wave)
         key = (
             stage,
             channels,
             rows.phases,
             columns.phases,
-            first_input,
+            corner,
             bias,
             first,
             last,
             skips,
-            sum_accesses,
+            continues,
+            updates,
         )
         task = self._tasks.get(key)
         if task is None:
@@ -123,14 +124,15 @@ class Commands:
             )
             activation, adds = self._write_back
             task = self._tasks[key] = ConvolutionTask(
-                ConvTile(self._layer, stage, *channels, row_phases, column_phases, first_input),
+                ConvTile(self._layer, stage, *channels, row_phases, column_phases, *corner),
                 self._source,
                 bias=bias,
                 first=first,
                 last=last,
                 skips=skips,
                 reads_per_result=(activation != LINEAR) + adds if stage == "BW" else 0,
-                gradient_sum_words=sum_accesses * self._wide_words,
+                gradient_sum_words=(continues + (not updates)) * self._wide_words,
+                updates=updates,
             )
         return task
 

@@ -157,11 +157,6 @@ class Estimate:
         sums = self._sums_of_one_spu(stage) * waves_held
         if problem.stages == ("BW", "GC") and mapping.spills_sums(layer, "GC"):
             sums = sums + self._sums_of_one_spu("GC")
-        if "GC" in problem.stages and not layer.dense:
-            # A block of finished gradient rows waits here while the GRNGs skip.
-            rows = np.minimum(candidates.outputs, mapping.generator_blocks(layer)[0])
-            waits = self._skips & (candidates.turns["P"] == 1)
-            sums = sums + np.where(waits, rows * candidates.inputs * layer.kernel_area, 0)
         return sums * (min(wide_bytes(problem.bits), _ACCUMULATOR_BYTES) * problem.lanes_side_by_side)
 
     def _sums_of_one_spu(self, stage: Stage) -> Grid:
@@ -205,12 +200,10 @@ class Estimate:
         return group_steps * _steps(layer.outputs, candidates.outputs, at_once * team.outputs)
 
     def _load_cycles(self, stage: Stage) -> Grid:
-        """In held mode, BW's weights and GC's errors enter the PEs' stores one a cycle, in every tile."""
-        if stage == "FW" or not self._problem.hardware.mapping.holds(self._problem.layer, stage):
+        """In held mode, BW's weights enter the PEs' stores one a cycle, in every tile."""
+        if stage != "BW" or not self._problem.hardware.mapping.holds(self._problem.layer, stage):
             return _ZERO
-        if stage == "BW":
-            return self._all_words("weights") * self._candidates.turns["P"]
-        return self._all_words("outputs") * self._candidates.turns["N"]
+        return self._all_words("weights") * self._candidates.turns["P"]
 
     def _compute_cycles(self) -> Grid:
         """Of one wave."""

@@ -1,9 +1,17 @@
 """The function units, one beside each GRNG: a sampler, a derivative processing unit (DPU) and an updater."""
 
+from typing import NamedTuple
+
 from shiftbnn.components.mappings.base import Mapping
-from shiftbnn.components.spu.grng_bank import Sweep
+from shiftbnn.components.spu.grng_bank import RowBlock, Sweep
+from shiftbnn.components.spu.overlap import Updates
+from shiftbnn.components.spu.pe_tile import PeTile
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.components.terms import Activity, ceil_div
+
+# The RTL's queue of whole gradients: its size, and the cycles from a run's last step until the updaters can
+# begin it, and from their step until its entry is free.
+QUEUE_ENTRIES, _QUEUEING_CYCLES, _FREEING_CYCLES = 64, 10, 6
 
 
 def _parameter_words(task: ConvolutionTask) -> int:
@@ -20,23 +28,6 @@ class Sampler:
     def draws(self, task: ConvolutionTask, bias_turns: int) -> int:
         """The weights that the PEs ask for in FW or BW."""
         return self._mapping.weight_draws(task.tile) + task.tile.groups * task.tile.outputs * bias_turns
-
-    def stall_cycles(self, task: ConvolutionTask, sweep: Sweep, write_back_cycles: int) -> int:
-        """Where kernels are sampled whole into a store, the PEs wait for each row's first kernel.
-
-        They wait for the later ones too, if they use them faster than they come.
-        """
-        tile = task.tile
-        if not self._mapping.stores_kernels(tile.layer, tile.stage):
-            return 0
-        kernels = sweep.draw_cycles // sweep.kernel_cycles
-        use_cycles = self._mapping.multiply_cycles(tile) // (sweep.row_blocks * kernels)
-        wait = max(0, sweep.kernel_cycles - use_cycles)
-        # The last block of each group also writes back, which hides some of its wait.
-        writing_blocks = tile.groups if task.last else 0
-        shorter_wait = max(0, wait - write_back_cycles // (tile.groups * kernels))
-        waits = (sweep.row_blocks - writing_blocks) * wait + writing_blocks * shorter_wait
-        return sweep.row_blocks * sweep.kernel_cycles + (kernels - 1) * waits
 
     @staticmethod
     def activity(task: ConvolutionTask, draws: int) -> Activity:
@@ -56,40 +47,62 @@ class Dpu:
         return Activity(updates=weights)
 
 
+class _Run(NamedTuple):
+    """Gradients that the updaters can begin only when all are whole."""
+
+    cycles: int  # to update
+    entries: int  # of the queue
+
+
 class Updater:
     """Adds up all lanes' Δμ and Δσ, and writes the new μ and σ: one weight a cycle, behind its DPU."""
 
-    def __init__(self, mapping: Mapping) -> None:
-        self._mapping = mapping
+    def __init__(self, mapping: Mapping, pe_tile: PeTile) -> None:
+        self._mapping, self._pe_tile = mapping, pe_tile
 
-    def end_cycle(self, task: ConvolutionTask, sweep: Sweep, summing_cycles: int, bias_turns: int) -> int:
-        """When GC's last tile is done. The updaters take one run of gradients while the PEs sum the next."""
-        summing = summing_cycles // sweep.row_blocks
-        updating = sweep.skip_cycles + sweep.draw_cycles + (1 if bias_turns else 0)
-        first_block = self._first_block_cycles(task, sweep, summing, bias_turns)
-        paced_by_the_slower = first_block + (sweep.row_blocks - 1) * max(summing, updating)
-        return max(paced_by_the_slower, sweep.row_blocks * updating)
+    def end_cycle(self, task: ConvolutionTask, sweep: Sweep) -> int:
+        """When the updaters take the last gradient of GC's last tile. They work behind the PEs."""
+        tile = Updates.joined(self._block(task, sweep, block).times(count) for block, count in sweep.blocks)
+        return max(tile.updating, tile.latest + _QUEUEING_CYCLES)
 
-    def _first_block_cycles(self, task: ConvolutionTask, sweep: Sweep, summing: int, bias_turns: int) -> int:
-        """The latest, over a block's runs, of when a run is ready plus all the updating from there on."""
-        run_cycles = self._run_cycles(task, sweep)
-        runs = ceil_div(sweep.draw_cycles, run_cycles)
-        ends = [bias_turns + sweep.draw_cycles + (1 if bias_turns else 0)]  # the bias is summed first
-        for run in {1, min(2, runs), runs}:  # in between, both terms are linear
-            ready = bias_turns + (summing - bias_turns) * run // runs
-            ends.append(ready + min(sweep.draw_cycles, (runs - run + 1) * run_cycles))
-        return max(ends)
+    def _block(self, task: ConvolutionTask, sweep: Sweep, block: RowBlock) -> Updates:
+        tile, pe_tile = task.tile, self._pe_tile
+        row_cycles = pe_tile.summing_cycles(task, 1, sweep.inputs)
+        # In held mode, only the last chunk of pixels finishes any gradient.
+        pixels = self._mapping.pixel_chunks(tile)[-1]
+        finishing = row_cycles * pixels // tile.pixels
+        bias_cycles = pe_tile.bias_turns(task) * pixels // tile.pixels
 
-    def _run_cycles(self, task: ConvolutionTask, sweep: Sweep) -> int:
-        """To update the gradients that the PEs finish together."""
-        tile = task.tile
-        unrolling = self._mapping.unrolling(tile.layer, tile.stage)
-        _, input_generators, tap_generators, _ = self._mapping.generator_blocks(tile.layer)
+        run = self._run(task, sweep)
+        input_generators = self._mapping.generator_blocks(tile.layer)[1]
+        whole_runs, rest = divmod(ceil_div(sweep.inputs, input_generators) * sweep.kernel_cycles, run.cycles)
+        runs = whole_runs + (1 if rest else 0)
+        summing = (finishing - bias_cycles) // runs
+        stretches = [Updates.run(bias_cycles, 1)] if task.bias else []
+        stretches += [Updates.run(summing, run.cycles).times(whole_runs)] if whole_runs else []
+        stretches += [Updates.run(summing, rest)] if rest else []
+        row_turns = ceil_div(block.rows, self._mapping.unrolling(tile.layer, "GC").outputs)
+
+        # While the GRNGs skip, the PEs go on until the queue is full.
+        earlier_chunks, queued_runs, stall = row_cycles - finishing, QUEUE_ENTRIES // run.entries, 0
+        if runs * row_turns > queued_runs:
+            first_entry_free = _QUEUEING_CYCLES + 2 * run.cycles + block.skip_cycles + _FREEING_CYCLES
+            stall = max(0, first_entry_free - earlier_chunks - (queued_runs + 1) * summing)
+        updates = Updates.joined(stretches).times(row_turns)
+        return updates.after(summing=earlier_chunks + stall, skipping=block.skip_cycles)
+
+    def _run(self, task: ConvolutionTask, sweep: Sweep) -> _Run:
+        layer = task.tile.layer
+        unrolling = self._mapping.unrolling(layer, "GC")
+        _, input_generators, tap_generators, _ = self._mapping.generator_blocks(layer)
+        if unrolling.taps <= tap_generators:
+            return _Run(ceil_div(unrolling.inputs, input_generators), entries=1)
         # A GRNG takes its taps in raster order, so a kernel that lies across its PEs must be whole first.
-        cycles_per_input = sweep.kernel_cycles if unrolling.taps > tap_generators else 1
-        return ceil_div(min(unrolling.inputs, tile.inputs), input_generators) * cycles_per_input
+        parts = ceil_div(layer.rows.kernel, unrolling.taps) * ceil_div(layer.columns.kernel, unrolling.taps)
+        return _Run(sweep.kernel_cycles, entries=parts)
 
     @staticmethod
     def activity(task: ConvolutionTask, weights: int) -> Activity:
         words = weights * _parameter_words(task)
-        return Activity(wpb_words=words * (1 + task.gradient_sum_words), gradient_sums=words)
+        writes = words if task.updates else 0
+        return Activity(wpb_words=writes + words * task.gradient_sum_words, gradient_sums=words)

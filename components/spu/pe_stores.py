@@ -1,52 +1,53 @@
-"""The PEs' stores of the -plus designs, and the loader that fills one half while the PEs use the other."""
+"""The PEs' stores. They hold sampled kernels in a strided BW, and held mode's operand in -plus designs."""
 
-from collections.abc import Iterator
-
-from shiftbnn.components.mappings.base import Chunk, Mapping
-from shiftbnn.components.spu.grng_bank import Sweep
+from shiftbnn.components.mappings.base import Mapping
+from shiftbnn.components.spu.grng_bank import RowBlock, Sweep
+from shiftbnn.components.spu.overlap import Loads
+from shiftbnn.components.spu.pe_tile import PeTile
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.components.terms import Activity
 
 
+def _pieces(total: int, size: int) -> list[tuple[int, int]]:
+    """Their sizes and counts. The last piece stands alone."""
+    whole, last = divmod(total - 1, size)
+    return [(size, whole), (last + 1, 1)] if whole else [(last + 1, 1)]
+
+
 class PeStores:
-    def __init__(self, mapping: Mapping) -> None:
-        self._mapping = mapping
+    def __init__(self, mapping: Mapping, pe_tile: PeTile) -> None:
+        self._mapping, self._pe_tile = mapping, pe_tile
 
-    def end_cycle(self, task: ConvolutionTask, sweep: Sweep) -> int:
-        """Of a tile in held mode. A load begins when the PEs turn to the chunk before it."""
-        started = finished = updated = 0
-        for chunks in self._blocks(task, sweep):
-            for chunk in chunks:
-                started = max(finished, started + chunk.load_cycles)
-                finished = started + chunk.use_cycles
-            if task.tile.stage == "GC" and task.last:
-                # The updaters take one gradient a cycle each, once their GRNGs have skipped to it.
-                gradients = sweep.draw_cycles + (1 if task.bias else 0)
-                updated = max(finished + 1, updated + sweep.skip_cycles + gradients)
-        return max(finished, updated)
+    def are_loaded_ahead(self, task: ConvolutionTask) -> bool:
+        """Held mode's FW and GC need not be: they fill the stores as the PEs first use each word."""
+        layer, stage = task.tile.layer, task.tile.stage
+        return self._mapping.stores_kernels(layer, stage) or (
+            stage == "BW" and self._mapping.holds(layer, stage)
+        )
 
-    def _blocks(self, task: ConvolutionTask, sweep: Sweep) -> Iterator[list[Chunk]]:
-        """The mapping's chunks, with what the bias, the write-back and the GRNGs' skipping add to them."""
-        tile, blocks = task.tile, self._mapping.chunks(task.tile)
-        for _ in range(tile.groups):
-            for number, block in enumerate(blocks, 1):
-                writes_back = task.last and (tile.stage == "FW" or number == len(blocks))
-                first, *others = (self._extended(task, chunk, writes_back) for chunk in block)
-                skip_cycles = 0 if tile.stage == "GC" else sweep.skip_cycles
-                yield [first._replace(load_cycles=first.load_cycles + skip_cycles), *others]
+    def loads(self, task: ConvolutionTask, sweep: Sweep) -> Loads:
+        inputs_at_once = self._mapping.unrolling(task.tile.layer, "BW").inputs
+        return Loads.joined(
+            Loads.joined(
+                self._chunks(task, sweep, block, inputs).times(count)
+                for inputs, count in _pieces(sweep.inputs, inputs_at_once)
+            )
+            .after_skipping(block.skip_cycles)
+            .times(repeats)
+            for block, repeats in sweep.blocks
+        )
 
-    @staticmethod
-    def _extended(task: ConvolutionTask, chunk: Chunk, writes_back: bool) -> Chunk:
-        tile, (load_cycles, use_cycles, ends_sums) = task.tile, chunk
-        if tile.stage == "GC":
-            if task.bias:  # one more weight in the row
-                use_cycles += use_cycles // (tile.inputs * tile.layer.kernel_area)
-        elif ends_sums:
-            if task.uses_bias:
-                load_cycles, use_cycles = load_cycles + 1, use_cycles + tile.pixels
-            if writes_back:
-                use_cycles += tile.pixels
-        return Chunk(load_cycles, use_cycles, ends_sums)
+    def _chunks(self, task: ConvolutionTask, sweep: Sweep, block: RowBlock, inputs: int) -> Loads:
+        """Of one block of rows, for the inputs that the PEs take together."""
+        layer, mapping = task.tile.layer, self._mapping
+        pieces, chunks = _pieces(block.rows, mapping.rows_per_chunk(layer)), []
+        for number, (rows, count) in enumerate(pieces, 1):
+            finishes = task.last and block.ends_group and number == len(pieces)
+            # In held mode a GRNG's kernels belong to different PEs, so they come one weight a cycle.
+            kernels_in_turn = rows * inputs if mapping.holds(layer, "BW") else 1
+            use_cycles = self._pe_tile.summing_cycles(task, rows, inputs, finishes=finishes)
+            chunks.append(Loads(kernels_in_turn * sweep.kernel_cycles, use_cycles).times(count))
+        return Loads.joined(chunks)
 
     def activity(self, task: ConvolutionTask, draws: int) -> Activity:
         """Of the stores, and of the multiplexer that puts any sampler's weight on the broadcast bus."""
@@ -59,5 +60,5 @@ class PeStores:
         reads = tile.products + (outputs if task.uses_bias else 0)
         if tile.stage != "GC":
             return Activity(store_words=reads + draws, selections=draws if tile.stage == "BW" else 0)
-        spills = 2 * task.weights * (len(self._mapping.chunks(tile)[0]) - 1)
+        spills = 2 * task.weights * (len(self._mapping.pixel_chunks(tile)) - 1)
         return Activity(store_words=reads + outputs, nb_words=spills, partial_sums=spills)

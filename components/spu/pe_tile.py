@@ -1,12 +1,27 @@
 """The PE tile: multiply-accumulators, with the rounding, ReLU and pooling behind them."""
 
+from shiftbnn.components.geometry import Convolution, Phases
 from shiftbnn.components.mappings.base import ConvTile, Mapping
 from shiftbnn.components.spu.tasks import ConvolutionTask
+from shiftbnn.components.spu.windows import Windows, phase_steps, phases_of, single_window, tap_classes
 from shiftbnn.components.terms import Activity, ceil_div
+from shiftbnn.native.ops import Span
 
-# Assumption: a tile fills and drains a pipeline of buffer read, crossbar, GRNG, two sampler stages,
-# multiply, accumulate and write-back.
-PIPELINE_CYCLES = 8
+# These are the RTL's (rtl/hdl/spu.sv). A tile is decoded and set up. After its last step, that step passes 9
+# stages to become a partial sum in NBout, or 11 to become a result there.
+SET_UP_CYCLES, SUM_STAGES, RESULT_STAGES = 2, 9, 11
+PIPELINE_CYCLES = SET_UP_CYCLES + RESULT_STAGES
+
+
+def _backward_spans(layer: Convolution) -> tuple[Span, ...]:
+    """Over the whole layer. A dense layer's BW gives each input pixel a phase of its own."""
+    axes = (layer.rows, layer.source.height), (layer.columns, layer.source.width)
+    spans = (Span(size, 1, axis.kernel, axis.stride, axis.dilation, -axis.before) for axis, size in axes)
+    return tuple(single_window(span) if layer.dense else span for span in spans)
+
+
+def _reached(phases: Phases) -> Phases:
+    return tuple(phase for phase in phases if phase[1]) or phases
 
 
 class PeTile:
@@ -19,28 +34,53 @@ class PeTile:
         """How often each output's bias takes a cycle."""
         return self._mapping.bias_turns(task.tile) if task.uses_bias else 0
 
-    def summing_cycles(self, task: ConvolutionTask) -> int:
-        tile = task.tile
-        outputs_at_once = self._mapping.unrolling(tile.layer, tile.stage).outputs
-        output_blocks = tile.groups * ceil_div(tile.outputs, outputs_at_once)
-        return self._mapping.multiply_cycles(tile) + output_blocks * self.bias_turns(task)
+    def set_up_cycles(self, tile: ConvTile) -> int:
+        """BW also fills its table of phases."""
+        classes = max(map(tap_classes, _backward_spans(tile.layer))) if tile.stage == "BW" else 1
+        return SET_UP_CYCLES + classes - 1
 
-    def write_back_cycles(self, task: ConvolutionTask) -> int:
-        """In FW and BW, whole sums are rounded and written to NBout, as many a cycle as the PEs hold."""
-        if not task.last:
-            return 0
+    def summing_cycles(self, task: ConvolutionTask, rows: int, inputs: int, *, finishes: bool = False) -> int:
+        """For so many rows and inputs of one group. With `finishes`, they end their results' sums."""
+        tile = task.tile._replace(groups=1, outputs=rows, inputs=inputs)
+        unrolling = self._mapping.unrolling(tile.layer, tile.stage)
+        if tile.stage != "BW":
+            return self._mapping.multiply_cycles(tile) + ceil_div(rows, unrolling.outputs) * self.bias_turns(
+                task
+            )
+        if tile.layer.dense:
+            height, width = (phases_of(span, 0, span.inputs) for span in _backward_spans(tile.layer))
+            tile = tile._replace(rows=height, columns=width)
+        # Results that no tap reaches take a cycle to be written.
+        visited = (tile.rows, tile.columns) if finishes else (_reached(tile.rows), _reached(tile.columns))
+        bare_patches = 0 if self._rounds_from_nbout(tile) else phase_steps(*visited, unrolling.pixels)[1]
+        return self._mapping.multiply_cycles(tile) + ceil_div(inputs, unrolling.inputs) * bare_patches
+
+    def rounding_cycles(self, task: ConvolutionTask) -> int:
+        """Rounding is a stage of the pipeline, unless whole sums end in NBout and must come back for it."""
         tile = task.tile
+        if not (task.last and self._rounds_from_nbout(tile)):
+            return 0
         unrolling = self._mapping.unrolling(tile.layer, tile.stage)
         channel_blocks = ceil_div(tile.result_channels // tile.groups, unrolling.results)
         return tile.groups * channel_blocks * tile.patches(unrolling.pixels)
 
-    def drain_cycles(self, tile: ConvTile) -> int:
-        """What adder trees, or a chain of PEs, add to the pipeline."""
-        return self._mapping.moves(tile).drain_cycles
+    def _rounds_from_nbout(self, tile: ConvTile) -> bool:
+        return self._mapping.moves(tile).rounds_from_nbout
+
+    def drain_cycles(self, task: ConvolutionTask) -> int:
+        """From the tile's last step to its end, through any adder trees or chain of PEs."""
+        return (RESULT_STAGES if task.last else SUM_STAGES) + self._mapping.moves(task.tile).drain_cycles
+
+    def window_cycles(self, windows: Windows, spus: int) -> int:
+        """Max pooling's BW is two passes, and the second starts a cycle after the first has drained."""
+        cycles = ceil_div(windows.steps(self._mapping.size), spus) + PIPELINE_CYCLES
+        if windows.unpools:
+            cycles += PIPELINE_CYCLES + max(tap_classes(windows.rows), tap_classes(windows.columns))
+        return cycles
 
     def elementwise_cycles(self, operations: int) -> int:
-        """Assumption: under every mapping, each PE takes one element a cycle."""
-        return ceil_div(operations, self._mapping.pe_count)
+        """Assumption, for what the RTL lacks: each PE takes one element a cycle."""
+        return ceil_div(operations, self._mapping.pe_count) + PIPELINE_CYCLES
 
     def activity(self, task: ConvolutionTask) -> Activity:
         tile = task.tile
@@ -79,8 +119,6 @@ class PeTile:
             sums += task.weights
         if not task.last:
             sums += task.weights
-        if task.last and task.skips and not layer.dense:  # whole ones wait there too, while the GRNGs skip
-            sums += 2 * task.weights
         # The bias's gradient reads the errors again, unless the PEs have them.
         errors = 0 if layer.dense or self._mapping.holds(layer, "GC") else bias_additions
         return Activity(nb_words=sums + errors, partial_sums=sums)

@@ -8,9 +8,9 @@ from shiftbnn.components.buffers.buffer import Buffer
 from shiftbnn.components.buffers.sram import Sram
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.spu.function_units import Dpu, Sampler, Updater
-from shiftbnn.components.spu.grng_bank import GrngBank, swap_cycles
+from shiftbnn.components.spu.grng_bank import GRNG_STAGES, GrngBank, Sweep, swap_cycles
 from shiftbnn.components.spu.pe_stores import PeStores
-from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES, PeTile
+from shiftbnn.components.spu.pe_tile import RESULT_STAGES, SUM_STAGES, PeTile
 from shiftbnn.components.spu.shift_array import ShiftArray
 from shiftbnn.components.spu.tasks import ConvolutionTask, ElementwiseTask, Task, TileCommand
 from shiftbnn.components.spu.team import shares
@@ -36,10 +36,11 @@ class Spu(Module):
         self.socket = TargetSocket(self, "socket", self._b_transport)
 
         self._pe_tile = PeTile(hardware.mapping)
-        self._pe_stores = PeStores(hardware.mapping)
+        self._pe_stores = PeStores(hardware.mapping, self._pe_tile)
         self._shift_array = ShiftArray(hardware.mapping)
         self._grngs = GrngBank(hardware.mapping)
-        self._sampler, self._dpu, self._updater = Sampler(hardware.mapping), Dpu(), Updater(hardware.mapping)
+        self._sampler, self._dpu = Sampler(hardware.mapping), Dpu()
+        self._updater = Updater(hardware.mapping, self._pe_tile)
 
         self._hardware, self._sram, self._wpb, self._nb = hardware, sram, wpb, nb
         self._known_work: dict[tuple[Task, Lanes], Work] = {}
@@ -56,7 +57,7 @@ class Spu(Module):
                 cycles, activity = self._in_a_team(task, lanes.spus_per_lane)
             else:
                 cycles, activity = self._alone(task)
-            work = self._known_work[key] = Work(cycles + PIPELINE_CYCLES, activity.for_lanes(lanes.count))
+            work = self._known_work[key] = Work(cycles, activity.for_lanes(lanes.count))
         return work
 
     def run(self, command: TileCommand) -> Process[Work]:
@@ -92,43 +93,43 @@ class Spu(Module):
         return Work(max(work.cycles for work, _ in works), activity)
 
     def _alone(self, task: ConvolutionTask) -> Work:
-        if self._hardware.mapping.holds(task.tile.layer, task.tile.stage):
-            return self._held(task)
-        return self._gradients(task) if task.tile.stage == "GC" else self._convolution(task)
+        tile, pe_tile, sweep = task.tile, self._pe_tile, self._grngs.sweep(task)
+        cycles = pe_tile.set_up_cycles(tile)
+        if tile.stage == "GC":
+            weights = self._dpu.draws(task)
+            learning = self._dpu.activity(weights), self._updater.activity(task, weights)
+            return Work(
+                cycles + self._gradient_cycles(task, sweep), self._activity(task, weights).plus(*learning)
+            )
+        if self._hardware.mapping.holds(tile.layer, tile.stage):  # each weight is sampled once
+            draws = task.weights if task.uses_bias else tile.kernels * tile.layer.kernel_area
+        else:
+            draws = self._sampler.draws(task, pe_tile.bias_turns(task))
+        return Work(cycles + self._convolution_cycles(task, sweep), self._activity(task, draws))
 
-    def _convolution(self, task: ConvolutionTask) -> Work:
-        """FW or BW. The PEs stand still while the GRNGs skip, and while they wait for the samplers."""
-        pe_tile, sweep = self._pe_tile, self._grngs.sweep(task)
-        write_back_cycles = pe_tile.write_back_cycles(task)
-        cycles = (
-            pe_tile.summing_cycles(task)
-            + sweep.row_blocks * sweep.skip_cycles
-            + self._sampler.stall_cycles(task, sweep, write_back_cycles)
-            + write_back_cycles
-            + pe_tile.drain_cycles(task.tile)
+    def _summing_cycles(self, task: ConvolutionTask, sweep: Sweep) -> int:
+        return sum(
+            count * self._pe_tile.summing_cycles(task, rows, sweep.inputs, finishes=task.last and ends_group)
+            for (rows, _, ends_group), count in sweep.blocks
         )
-        return Work(cycles, self._activity(task, self._sampler.draws(task, pe_tile.bias_turns(task))))
 
-    def _gradients(self, task: ConvolutionTask) -> Work:
-        """GC. Only the last tile of a sum has whole gradients to pass on to the DPUs and updaters."""
-        cycles, weights = self._pe_tile.summing_cycles(task), self._dpu.draws(task)
-        if task.last:
-            bias_turns = self._pe_tile.bias_turns(task)
-            cycles = self._updater.end_cycle(task, self._grngs.sweep(task), cycles, bias_turns)
-        return Work(cycles, self._learning(task, weights))
+    def _convolution_cycles(self, task: ConvolutionTask, sweep: Sweep) -> int:
+        """FW or BW. The PEs stand still while the GRNGs skip, unless kernels are sampled ahead of them."""
+        if self._pe_stores.are_loaded_ahead(task):
+            loads = self._pe_stores.loads(task, sweep)
+            last_step, last_draw = loads.cycles, loads.cycles - loads.last_use
+        else:
+            skipping = sum(block.skip_cycles * count for block, count in sweep.blocks)
+            last_step = last_draw = self._summing_cycles(task, sweep) + skipping
+        drained = last_step + self._pe_tile.rounding_cycles(task) + self._pe_tile.drain_cycles(task)
+        return max(drained, last_draw + sweep.last_skip_cycles + GRNG_STAGES)
 
-    def _held(self, task: ConvolutionTask) -> Work:
-        """Any stage, with the PEs fed from their stores. Each weight is sampled once."""
-        cycles = self._pe_stores.end_cycle(task, self._grngs.sweep(task))
-        if task.tile.stage == "GC":
-            return Work(cycles, self._learning(task, self._dpu.draws(task)))
-        draws = task.weights if task.uses_bias else task.tile.kernels * task.tile.layer.kernel_area
-        return Work(cycles, self._activity(task, draws))
-
-    def _learning(self, task: ConvolutionTask, weights: int) -> Activity:
-        return self._activity(task, weights).plus(
-            self._dpu.activity(weights), self._updater.activity(task, weights)
-        )
+    def _gradient_cycles(self, task: ConvolutionTask, sweep: Sweep) -> int:
+        """Only the last tile of a sum has whole gradients to pass on to the DPUs and updaters."""
+        if not task.last:
+            return self._summing_cycles(task, sweep) + SUM_STAGES
+        stages = RESULT_STAGES if task.updates else SUM_STAGES  # to new μ and σ, or only to their sums
+        return self._updater.end_cycle(task, sweep) + max(stages, sweep.last_skip_cycles + GRNG_STAGES)
 
     def _activity(self, task: ConvolutionTask, draws: int) -> Activity:
         return self._pe_tile.activity(task).plus(
@@ -139,9 +140,13 @@ class Spu(Module):
         )
 
     def _elementwise(self, task: ElementwiseTask, lanes: Lanes) -> Work:
-        spread = ceil_div(task.pe_operations + task.multiplications, lanes.spus_per_lane)
-        cycles = self._pe_tile.elementwise_cycles(spread * lanes.per_spu)
-        cycles += task.function_unit_operations * lanes.per_spu
+        if task.windows is not None:
+            windows = task.windows._replace(channels=task.windows.channels * lanes.per_spu)
+            cycles = self._pe_tile.window_cycles(windows, lanes.spus_per_lane)
+        else:
+            spread = ceil_div(task.pe_operations + task.multiplications, lanes.spus_per_lane)
+            cycles = self._pe_tile.elementwise_cycles(spread * lanes.per_spu)
+            cycles += task.function_unit_operations * lanes.per_spu
         activity = Activity(
             products=task.multiplications,
             alu_operations=task.pe_operations,

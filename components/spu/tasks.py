@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from shiftbnn.components.mappings.base import ConvTile
+from shiftbnn.components.spu.windows import Windows
 from shiftbnn.components.terms import Lanes, Stage
 from shiftbnn.native.ops import Epsilon, TileOp
 
@@ -18,6 +19,7 @@ class ConvolutionTask(NamedTuple):
     skips: bool  # the tile holds only some inputs of its rows, and the GRNGs must shift past the others
     reads_per_result: int = 0  # the mask and the addend, where write-back has them
     gradient_sum_words: int = 0  # of the WPB, for each Δμ and Δσ whose sum goes on from one wave to the next
+    updates: bool = True  # GC writes new μ and σ, as no more lanes will add to the gradients
 
     @property
     def macs(self) -> int:
@@ -50,6 +52,7 @@ class ElementwiseTask(NamedTuple):
     nb_words: int = 0
     multiplications: int = 0  # these spread over all PEs too
     macs: int = 0  # those of the multiplications that count among the network's MACs
+    windows: Windows | None = None  # of pooling or a copy; they then decide the cycles
 
 
 Task = ConvolutionTask | ElementwiseTask

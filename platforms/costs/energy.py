@@ -20,7 +20,7 @@ REFERENCE_NETWORK = "b-vgg"
 DRAM_STANDBY_COSTS = ("dram.refresh_pj", "dram.active_standby_pj", "dram.precharge_standby_pj")
 
 # Written by `python benchmarks/calibration.py --write`.
-_CALIBRATED_PJ = (30.5, 5.07, 59.8, 36.7, 74.5)
+_CALIBRATED_PJ = (30.5, 5.07, 59.8, 36.7, 74.8)
 _MAC_PJ, _MOVE_PJ, _FUNCTION_UNIT_PJ, _GRNG_PJ, _WORD_PJ = _CALIBRATED_PJ
 _ADD_PJ = _MAC_PJ / 10
 _PINS = "I/O and termination, from DRAMPower's per-pin figures"

@@ -5,11 +5,11 @@ import pytest
 from shiftbnn import NetworkBuilder, configure, simulate
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.mappings.base import ConvTile
-from shiftbnn.components.spu.grng_bank import GrngBank
-from shiftbnn.components.spu.pe_stores import PeStores
+from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.native.ops import Epsilon
 from shiftbnn.workloads.graph import Axis, Shape
+from support.spus import work_of
 
 TWINS = ("shift-bnn-plus", "rc-acc-plus")
 
@@ -30,27 +30,28 @@ def end_cycle(stage, outputs, inputs, side, platform="shift-bnn-plus", layer_inp
     source = Epsilon.FORWARD if stage == "FW" else Epsilon.BACKWARD if mapping.reverses else Epsilon.LOADED
     tile = ConvTile(layer, stage, 1, outputs, inputs, ((side, 3),), ((side, 3),))
     task = ConvolutionTask(tile, source, True, True, True, skips=layer_inputs is not None)
-    return PeStores(mapping).end_cycle(task, GrngBank(mapping).sweep(task))
+    return work_of(mapping, task, stage).cycles - PIPELINE_CYCLES
 
 
-def test_fw_waits_only_for_its_first_chunk():
-    # Two blocks of outputs. Each pixel takes 20 kernels, a bias and a write-back.
-    assert end_cycle("FW", 32, 20, 7) == 16 * 9 + 2 * 49 * (20 * 9 + 2)
+def test_fw_fills_the_stores_as_it_goes():
+    # Two blocks of outputs. Each pixel takes 20 kernels and a bias.
+    assert end_cycle("FW", 32, 20, 7) == 2 * 49 * (20 * 9 + 1)
 
 
-def test_the_loader_hides_skips_after_the_first():
-    assert end_cycle("FW", 32, 20, 7, layer_inputs=30) == end_cycle("FW", 32, 20, 7) + 10 * 9
+def test_the_pes_wait_while_the_grngs_skip():
+    # The last block's skip begins while the pipeline drains.
+    assert end_cycle("FW", 32, 20, 7, layer_inputs=30) == end_cycle("FW", 32, 20, 7) + 2 * 10 * 9 - 8
 
 
 def test_bw_is_paced_by_the_pes_on_a_large_map_and_by_the_loader_on_a_small_one():
     load = 16 * 16 * 9
-    assert end_cycle("BW", 32, 16, 7, "rc-acc-plus") == load + 49 * (32 * 9 + 1)
-    assert end_cycle("BW", 32, 16, 2, "rc-acc-plus") == 2 * load + 4 * (16 * 9 + 1)
-    assert end_cycle("BW", 32, 16, 2) == 2 * (load + 1) + 4 * (16 * 9 + 1)  # the GRNGs pass the biases
+    assert end_cycle("BW", 32, 16, 7, "rc-acc-plus") == load + 49 * 32 * 9
+    assert end_cycle("BW", 32, 16, 2, "rc-acc-plus") == 2 * load + 4 * 16 * 9
+    assert end_cycle("BW", 32, 16, 2) == 2 * (load + 1) + 4 * 16 * 9  # the GRNGs pass the biases
 
 
-def test_gc_takes_a_large_map_in_chunks():
-    assert end_cycle("GC", 16, 4, 13) == 16 * 11 * 13 + 169 * (4 * 9 + 1) + 1
+def test_gc_ends_when_the_last_gradient_has_passed_the_queue_and_the_updaters():
+    assert end_cycle("GC", 16, 4, 13) == 169 * (4 * 9 + 1) + 10 + 1
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,8 @@ def test_the_twins_have_one_digest_whatever_the_machine():
 def test_every_word_of_the_stores_and_every_selection_is_paid_for():
     def picojoules(cost, stage):
         free = {key: 0 for key in configure().settings() if key.startswith("energy.")}
-        rows = simulate(network(), "shift-bnn-plus", 1, settings=free | {f"energy.{cost}": 1}).layers
+        settings = free | {f"energy.{cost}": 1, "clock.mhz": 1}  # with no transfer to hide, one tile is best
+        rows = simulate(network(), "shift-bnn-plus", 1, settings=settings).layers
         (row,) = (each for each in rows if (each.name, each.stage) == ("strided", stage))
         assert row.tiles == 1
         return row.energy_joules.pe_tiles * 1e12

@@ -186,9 +186,9 @@ def test_gradient_sums_that_outlive_a_round_pass_through_the_wpb():
     *_, row = simulate(fc_network(), settings=FREE | two_rounds | {"energy.wpb_word_pj": 1}).layers
     moved_words = (row.dram_bytes.parameters + row.dram_bytes.gradients) / 2
     assert row.dram_bytes.gradients > 0
-    # In each round the samplers read μ and σ, and the updaters write two words. They also write
+    # In each round the samplers read μ and σ, and in the last the updaters write them. They write
     # the two sums, of four words each, in the first round, and read them in the second.
-    assert picojoules(row, "wpb") == pytest.approx(2 * (4 + 8) * 64 * 1025 + moved_words)
+    assert picojoules(row, "wpb") == pytest.approx(2 * (3 + 8) * 64 * 1025 + moved_words)
 
 
 def test_pooling_compares_each_input_once():

@@ -4,7 +4,7 @@ import pytest
 
 from shiftbnn import NetworkBuilder, simulate
 
-PIPELINE_CYCLES = 8
+PIPELINE_CYCLES = 13
 
 
 def rows_of(net, platform="shift-bnn", **options):
@@ -24,12 +24,14 @@ def test_pooling_takes_one_element_for_each_pe_and_cycle(pool, kernel, side, til
     assert busy_cycles(row) == 8 * side**2 * kernel**2 / tile_size**2
 
 
-@pytest.mark.parametrize(("pool", "looks"), [("max_pool", 2), ("avg_pool", 1)])
-def test_max_poolings_bw_first_finds_each_largest_input_again(pool, looks):
+@pytest.mark.parametrize(
+    ("pool", "looks", "second_pass"), [("max_pool", 2, PIPELINE_CYCLES + 2), ("avg_pool", 1, 0)]
+)
+def test_max_poolings_bw_first_finds_each_largest_input_again(pool, looks, second_pass):
     net = NetworkBuilder("pooled")
     net.fc(getattr(net, pool)(net.conv(net.input(1, 16, 16), 8, 1), 2, name="pool"), 2)
     row = rows_of(net, settings={"schedule.fusion": False})["pool", "BW"]
-    assert busy_cycles(row) == looks * 8 * 16 * 16 / 16
+    assert busy_cycles(row) == looks * 8 * 16 * 16 / 16 + second_pass
 
 
 @pytest.mark.parametrize(("platform", "lanes_in_an_spu"), [("shift-bnn", 1), ("bm-acc", 4)])

@@ -72,7 +72,7 @@ def test_a_pass_that_fits_moves_each_map_once(rows, name, stage, words):
 
 def test_what_only_changes_strides_is_free_and_interpolation_is_not(rows):
     assert not {"reshape1", "tiled.fold", "constant1"} & {name for name, _ in rows}
-    pipeline = 8
+    pipeline = 13
     nearest, linear = (rows[name, "FW"].compute_cycles - pipeline for name in ("nearest", "linear"))
     assert (nearest, linear) == (8 * 16, 5 * 8 * 16)
 

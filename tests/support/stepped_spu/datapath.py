@@ -1,4 +1,4 @@
-"""One SPU, a clock edge at a time: the datapath. `spu_cycle_model_control` drives it.
+"""One SPU, a clock edge at a time: the datapath. `control` drives it.
 
 It shares no code with the product. A control word enters the pipeline each cycle and gathers its data on the
 way, and a tile has ended when the pipeline is empty. Fixed point only.
@@ -8,8 +8,7 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 
 ONE = "one"  # the bias's input
-# Where a PE's shift unit takes its neuron from, if not from a buffer port.
-RIGHT, BELOW, HELD = "right", "below", "held"
+HELD = "held"  # a PE keeps the neuron that it has
 
 
 @dataclass(slots=True)
@@ -20,7 +19,6 @@ class Word:
     shifts: dict = field(default_factory=dict)  # GRNG: None, or "save" or "restore" before it shifts
     draws: dict = field(default_factory=dict)  # function unit: (weight, GRNG)
     keeps: dict = field(default_factory=dict)  # function unit: where in the kernel store its sample goes
-    refills: dict = field(default_factory=dict)  # (row, column) of the shift array: port
     neurons: dict = field(default_factory=dict)  # PE: ("port" or "pe" or "line", which), or a constant
     factors: dict = field(default_factory=dict)  # PE: ("unit" or "store" or "port", which), or ONE
     biases: dict = field(default_factory=dict)  # PE: where in the store the bias is that it adds
@@ -29,7 +27,7 @@ class Word:
     delayed_neurons: dict = field(default_factory=dict)  # PE: the line buffer that takes its neuron
     starts: dict = field(default_factory=dict)  # accumulator: None for zero, or a partial sum's address
     spills: dict = field(default_factory=dict)  # accumulator: a partial sum's address
-    deposits: dict = field(default_factory=dict)  # a chain's last PE: (address, whether it adds to it)
+    deposits: dict = field(default_factory=dict)  # a chain's last PE: (address, adds to it, ends it)
     finishes: dict = field(default_factory=dict)  # accumulator: a result's address
     hand_offs: dict = field(default_factory=dict)  # accumulator: the weight whose gradient it holds
     updates: dict = field(default_factory=dict)  # function unit: weight
@@ -96,14 +94,13 @@ class SteppedSpu:
         self.control, self.buffers, self.grngs, self.arithmetic = control, buffers, grngs, arithmetic
         self.size, self.largest = control.size, 2 ** (arithmetic.bits - 1) - 1
         self.cycles, self.counts = 0, Counter()
-        self.reg_h, self.reg_v, self.accumulators = {}, {}, {}
-        self.shift_array = [deque([None] * self.size) for _ in range(self.size)]
+        self.neurons, self.accumulators = {}, {}
         self.kernel_store, self.gradients = {}, {}
         self.line_buffers = defaultdict(deque)
 
     def run(self):
         stages = [
-            self._pass_on,  # the control word is decoded
+            *[self._pass_on] * 4,  # as in the RTL: decoding, set-up, the loop nest and the addresses
             self._read_buffers,
             self._pass_on,  # the crossbar
             self._shift_grngs,
@@ -113,6 +110,7 @@ class SteppedSpu:
             *[self._add_tree_level] * self.control.tree_levels,
             self._accumulate,
             self._write_back,
+            *[self._pass_on] * 2 * self.control.op.last,  # rounding, and the activation
         ]
         registers, words = deque([None] * len(stages), len(stages)), self.control.words()
         while True:
@@ -178,37 +176,23 @@ class SteppedSpu:
         sources = {"unit": latch.weights, "store": self.kernel_store, "port": latch.ports}
         one = 1 << formats.activation_fraction
         latch.operands = {
-            pe: (self.reg_h[pe], one if source is ONE else sources[source[0]][source[1]])
+            pe: (self.neurons[pe], one if source is ONE else sources[source[0]][source[1]])
             for pe, source in word.factors.items()
         }
         latch.biases = {pe: self.kernel_store[place] * one for pe, place in word.biases.items()}
 
     def _move_neurons(self, latch):
-        """Reg-H has a PE's neuron, and Reg-V the one with which it began this row of the kernel."""
-        word, size = latch.word, self.size
-        for (row, column), port in word.refills.items():
-            self.shift_array[row][column] = latch.ports[port]
-        horizontal, vertical = {}, {}
+        word, moved = latch.word, {}
         for pe, source in word.neurons.items():
-            if source is RIGHT and pe % size == size - 1:
-                horizontal[pe] = self.shift_array[pe // size].popleft()
-                self.shift_array[pe // size].append(None)
-            elif source is RIGHT:
-                horizontal[pe] = self.reg_h[pe + 1]
-            elif source is BELOW:
-                horizontal[pe] = vertical[pe] = self.reg_v[pe + size]
-            elif source is ONE:
-                horizontal[pe] = 1 << self.arithmetic.activation_fraction
-            elif source is HELD:
-                continue
-            elif source[0] == "port":
-                horizontal[pe] = vertical[pe] = latch.ports[source[1]]
-            else:
-                horizontal[pe] = self._handed_on(self.reg_h, source)
+            if source is ONE:
+                moved[pe] = 1 << self.arithmetic.activation_fraction
+            elif source is not HELD:
+                moved[pe] = (
+                    latch.ports[source[1]] if source[0] == "port" else self._handed_on(self.neurons, source)
+                )
         for pe, line in word.delayed_neurons.items():
-            self.line_buffers[line].append(horizontal[pe])
-        self.reg_h.update(horizontal)
-        self.reg_v.update(vertical)
+            self.line_buffers[line].append(moved[pe])
+        self.neurons.update(moved)
         self.counts["shift_cycles"] += word.clocks_shift_units
 
     def _handed_on(self, registers, source):
@@ -217,7 +201,6 @@ class SteppedSpu:
 
     def _multiply(self, latch):
         word = latch.word
-        assert not (word.finishes and word.factors), "a PE cannot round and multiply in one cycle"
         products = {pe: neuron * factor for pe, (neuron, factor) in latch.operands.items()}
         bias = ONE in word.neurons.values() or ONE in word.factors.values()
         self.counts["alu_operations" if bias else "products"] += len(products)
@@ -225,15 +208,10 @@ class SteppedSpu:
             latch.terms = {pe: [product + latch.biases.get(pe, 0)] for pe, product in products.items()}
             self.counts["alu_operations"] += len(latch.biases)
             return
-        trees = {"rows": {}, "columns": {}}
+        latch.terms = {}
         for pe, product in products.items():
             row, column = divmod(pe, self.control.width)
-            trees["rows"].setdefault(row, []).append(product)
-            trees["columns"].setdefault(column, []).append(product)
-        latch.terms = trees.pop(word.reduce)
-        if self.control.has_both_trees and not bias:
-            (unused,) = trees.values()
-            self.counts["tree_additions"] += sum(len(leaves) - 1 for leaves in unused.values())
+            latch.terms.setdefault(row if word.reduce == "rows" else column, []).append(product)
 
     def _add_tree_level(self, latch):
         for tree, terms in latch.terms.items():
@@ -260,20 +238,20 @@ class SteppedSpu:
         word, buffers, control = latch.word, self.buffers, self.control
         for index, address in word.spills.items():
             buffers.partial_sums[address] = latch.sums[index]
-        for index, (address, adds) in word.deposits.items():
-            buffers.partial_sums[address] = latch.sums[index] + (buffers.partial_sums[address] if adds else 0)
-            self.counts["nb_words"] += 1 + adds
-        for index, address in word.finishes.items():
-            value = _limit(_round(latch.sums[index], self.arithmetic.weight_fraction), self.largest)
+        whole = {address: latch.sums[index] for index, address in word.finishes.items()}
+        for index, (address, adds, ends) in word.deposits.items():
+            total = latch.sums[index] + (buffers.partial_sums[address] if adds else 0)
+            (whole if ends else buffers.partial_sums)[address] = total
+            self.counts["nb_words"] += adds + (not ends)
+        for address, total in whole.items():
+            value = _limit(_round(total, self.arithmetic.weight_fraction), self.largest)
             buffers.results[address] = max(value, 0) if control.rectifies else value
-        self.counts["nb_words"] += len(word.spills) + len(word.finishes)
-        self.counts["alu_operations"] += len(word.finishes)
+        self.counts["nb_words"] += len(word.spills) + len(whole)
+        self.counts["alu_operations"] += len(whole)
         for unit, weight in word.updates.items():
             self._update(weight, latch.weights[unit], latch.epsilon[unit], *latch.parameters[unit])
         for index, weight in word.hand_offs.items():
             self.gradients[weight] = latch.sums[index]
-        if control.gradients_wait_in_nbout:
-            self.counts["nb_words"] += len(word.hand_offs) + len(word.updates)
 
     def _update(self, weight, sampled, epsilon, mu, sigma):
         """The DPU and the updater, for a step with one lane."""

@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from support.spu_cycle_model import Word
-from support.spu_cycle_model_control import Control, chunks
+from support.stepped_spu.control import Control, chunks
+from support.stepped_spu.datapath import Word
 
 
 class Kernels(Control):

@@ -6,11 +6,13 @@ place, or until another stream of words has given what it needs.
 
 from bisect import bisect_left
 from collections import Counter
-from itertools import product
+from itertools import groupby, product
 from typing import NamedTuple
 
 from shiftbnn.native.ops import Epsilon, Opcode
-from support.spu_cycle_model import ONE, TABLES, Word
+from support.stepped_spu.datapath import ONE, TABLES, Word
+
+_QUEUED_RUNS = 64
 
 
 class Sweep(NamedTuple):
@@ -56,7 +58,6 @@ class Control:
     """Runs one TileOp. A weight is its (row, column) in the layer, and `blocks` says who draws it."""
 
     tree_levels = 0
-    has_both_trees = False
 
     def __init__(self, op, dense, size, blocks, reverses, skips):
         self.op, self.size, self.width, self.blocks = op, size, size, blocks
@@ -66,7 +67,6 @@ class Control:
         self.generates = op.source is not Epsilon.LOADED
         self.area = op.rows.kernel * op.columns.kernel
         self.dense = dense
-        self.gradients_wait_in_nbout = op.opcode is Opcode.CONV_GC and skips and not self.dense
         self.neighbours_share = all(
             span.dilation == 1 and (span.stride == 1 or op.opcode is Opcode.CONV_BW)
             for span in (op.rows, op.columns)
@@ -82,7 +82,9 @@ class Control:
 
     def words(self):
         stages = {Opcode.CONV_FW: self.forward, Opcode.CONV_BW: self.backward, Opcode.CONV_GC: self.gradients}
-        return stages[self.op.opcode]()
+        yield from stages[self.op.opcode]()
+        if self.skips and (self.op.last or self.op.opcode is not Opcode.CONV_GC):
+            yield from self._shift_to({grng: edges[1] for grng, edges in self._row_edges().items()})
 
     def weight(self, group, output, input_, tap_row=0, tap_column=0):
         """An input of None means the bias."""
@@ -104,7 +106,15 @@ class Control:
         return list(items)[:: self.direction]
 
     def row_blocks(self, at_once):
-        return self.in_order(product(range(self.op.groups), chunks(range(self.op.outputs), at_once)))
+        """Where GRNGs run, blocks are the layer's."""
+        blocks = []
+        for group in range(self.op.groups):
+            first = self.weight(group, 0, 0)[0] if self.generates else 0
+            by_block = groupby(
+                range(self.op.outputs), lambda output, first=first: (first + output) // at_once
+            )
+            blocks += [(group, list(outputs)) for _, outputs in by_block]
+        return self.in_order(blocks)
 
     def sweeps(self, span):
         """One for FW and GC. BW has one for each phase of the stride, with the taps in reverse."""
@@ -133,7 +143,7 @@ class Control:
     def needs_kernel_store(self):
         """A phase takes only some taps, but a GRNG gives them all in turn."""
         strided = self.op.rows.stride > 1 or self.op.columns.stride > 1
-        return self.generates and strided and not self.dense and self.area > 1
+        return self.generates and (self.area > 1 if self.dense else strided)
 
     def _edges(self, row, with_bias):
         """For each GRNG of this row, where the tile's part of the row begins and ends, going forward."""
@@ -147,27 +157,39 @@ class Control:
             if grng in self._served
         }
 
+    def _row_edges(self):
+        """For each GRNG, where the tile's whole rows begin and end, in the direction of its shifts."""
+        rows = self.op.stream.first_row, self.op.stream.first_row + self.op.groups * self.op.outputs
+        return {
+            grng: self.in_order(bisect_left(served, (row, 0)) for row in rows)
+            for grng, served in self._served.items()
+        }
+
     def _start_positions(self):
-        """At the tile's first weights; or, if it skips, where they left the same inputs a block earlier."""
+        """At the tile's first weights. A tile that skips goes through whole rows."""
         op, positions = self.op, {}
+        if self.skips:
+            return {grng: edges[0] for grng, edges in self._row_edges().items()}
         for row in self.in_order(range(op.stream.first_row, op.stream.first_row + op.groups * op.outputs)):
-            earlier = row - self.direction * self.blocks[0] * self.skips
-            for grng, edges in self._edges(earlier, op.bias).items():
-                positions.setdefault(grng, self.in_order(edges)[self.skips])
+            for grng, edges in self._edges(row, op.bias).items():
+                positions.setdefault(grng, self.in_order(edges)[0])
         return positions
 
     def seek(self, group, outputs):
-        """Shifts the GRNGs of these rows, each once a cycle, until all stand at their first weight."""
+        """Brings the GRNGs of these rows to their first weights."""
         targets, with_bias = {}, self.op.bias and self.op.opcode is not Opcode.CONV_BW
         for output in outputs if self.generates else ():
             row, _ = self.weight(group, output, 0)
             targets |= {grng: self.in_order(edges)[0] for grng, edges in self._edges(row, with_bias).items()}
+        yield from self._shift_to(targets)
+        self.forget_saved_states()
+
+    def _shift_to(self, targets):
         while behind := [grng for grng, target in targets.items() if self._positions[grng] != target]:
             for grng in behind:
                 assert (targets[grng] - self._positions[grng]) * self.direction > 0
                 self._positions[grng] += self.direction
             yield Word(shifts=dict.fromkeys(behind))
-        self.forget_saved_states()
 
     def forget_saved_states(self):
         """Each GRNG saves its state again at its next draw."""
@@ -195,13 +217,14 @@ class Control:
         if words:
             words[0].starts = dict.fromkeys(addresses) if first else addresses
         if last:
-            words.append(Word(finishes=addresses, starts={} if words else dict.fromkeys(addresses)))
+            words = words or [Word(starts=dict.fromkeys(addresses))]
+            words[-1].finishes = addresses
         elif words:
             words[-1].spills = addresses
         return words
 
-    def deposit(self, word, pe, address):
-        word.deposits[pe] = address, address in self._deposited or not self.op.first
+    def deposit(self, word, pe, address, ends=False):
+        word.deposits[pe] = address, address in self._deposited or not self.op.first, ends
         self._deposited.add(address)
 
     def staggered(self, words):
@@ -268,14 +291,13 @@ class Control:
         producer = (word for run in runs for word in guarded(multipliers(run), "free", "full"))
         if not self.op.last:
             return producer
-        # The accumulators and two runs of registers; or a block of rows in NBout, while the GRNGs skip.
-        slots = 3 + len(batches[0][2]) * self.gradients_wait_in_nbout
-        return overlapped(producer, consumer(), slots)
+        return overlapped(producer, consumer(), _QUEUED_RUNS)
 
     def with_kernel_store(self, kernels):
-        """`kernels` has (samples, words): each cycle's {unit: weight}, and the words that use the store."""
+        """`kernels` has each one's seek, each cycle's {unit: weight}, and the words that use the store."""
 
-        def fill(index, samples):
+        def fill(index, seek, samples):
+            yield from seek
             for weights in samples:
                 word = Word(
                     keeps={unit: (index % 2, unit, at[1] % self.area) for unit, at in weights.items()}
@@ -284,8 +306,8 @@ class Control:
                     self.draw(word, unit, weight)
                 yield word
 
-        fills = (guarded(fill(index, samples), "free", "full") for index, (samples, _) in enumerate(kernels))
-        uses = (guarded(words, "full", "free") for _, words in kernels)
+        fills = (guarded(fill(index, *kernel[:2]), "free", "full") for index, kernel in enumerate(kernels))
+        uses = (guarded(words, "full", "free") for *_, words in kernels)
         return overlapped((word for job in fills for word in job), (word for job in uses for word in job), 2)
 
     def supply(self, word, pes, unit, weight, half=None):

@@ -1,11 +1,7 @@
-"""Runs the same random tiles on the stepped SPU and on the transaction-level one.
-
-From tests/, `python -m support.spu_cycle_model_trials [TRIALS [MAPPING ...]]` prints how far apart they are.
-"""
+"""Runs the same random tiles on the stepped SPU and on the transaction-level one."""
 
 import math
 import random
-import sys
 from collections import Counter
 from itertools import product
 from typing import NamedTuple
@@ -20,12 +16,13 @@ from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.native.datapath import Datapath
 from shiftbnn.native.ops import LFSR_BYTES, Arithmetic, Epsilon, Opcode, Operand, Stream, TileOp
 from shiftbnn.workloads.graph import Axis, Shape
-from support.spu_cycle_model import Buffers, Grng, SteppedSpu
-from support.spu_cycle_model_mappings import controller
 from support.spus import work_of
+from support.stepped_spu.channels import Channels
+from support.stepped_spu.datapath import Buffers, Grng, SteppedSpu
+from support.stepped_spu.kernels import Kernels
 
 STAGES = ("FW", "BW", "GC")
-STEPPED_MAPPINGS = ("rc", "mn", "mn-swap", "k", "bm")
+STEPPED_MAPPINGS = ("mn-swap", "k", "bm")
 KINDS = ("plain", "strided", "dilated", "pointwise", "grouped", "fc", "dense")
 ARITHMETIC = Arithmetic(16, 14, 15, 8, 12, 5000, 17, 6, 12, 0x9E3779B9, decorrelate=False, entropy=False)
 
@@ -37,6 +34,16 @@ class Outcome(NamedTuple):
     stepped_values: dict
     values: dict
     tiles: list  # (the SteppedSpu after its run, the formulas' Work)
+
+
+def controller(mapping, op, dense, size, reverses, skips):
+    if mapping == "mn-swap":
+        return Channels(op, dense, size, (size, size, 1, 1), reverses, skips, (size, size), "swap")
+    if mapping == "bm":  # one example's column of PEs
+        return Channels(op, dense, size, (size, 1, 1, 1), reverses, skips, (size, 1), "trees")
+    if dense or op.rows.kernel * op.columns.kernel == 1:
+        return Channels(op, dense, size, (size * size, 1, 1, 1), reverses, skips, (size * size, 1), "chain")
+    return Kernels(op, dense, size, (1, 1, size, size), reverses, skips)
 
 
 def random_layer(rng, kind, size):
@@ -150,7 +157,7 @@ class Trial:
                 op.stream = None
             datapath.run(op, ARITHMETIC)
             tile = ConvTile(layer, self.stage, op.groups, op.outputs, op.inputs, rows.phases, columns.phases)
-            tile = tile._replace(first_input=inputs.start)
+            tile = tile._replace(first_input=inputs.start, first_row=outputs.start)
             flags = {"bias": op.bias, "first": op.first, "last": op.last, "skips": self.skips}
             tiles.append(
                 (spu, work_of(self.mapping, ConvolutionTask(tile, self.source, **flags), self.stage))
@@ -209,27 +216,3 @@ class Trial:
 def stepped_counts(spu):
     """The formulas count a padding word as if it were read."""
     return spu.counts + Counter(nb_words=spu.counts["padding_words"])
-
-
-def _report(names, trials):
-    print("| Mapping | ε | Tiles | Cycles | Wrong values | Inexact tiles | Worst cycles | Worst NB words |")
-    for name, reverses in product(names, (False, True)):
-        outcomes = [Trial(name, reverses, *case).run() for case in product(STAGES, KINDS, range(trials))]
-        tiles = [tile for outcome in outcomes for tile in outcome.tiles]
-        cycles = [abs(work.cycles / spu.cycles - 1) for spu, work in tiles]
-        words = [(work.activity.nb_words, stepped_counts(spu)["nb_words"]) for spu, work in tiles]
-        cells = [
-            name,
-            "retrieved" if reverses else "stored",
-            len(tiles),
-            f"{sum(spu.cycles for spu, _ in tiles):,}",
-            sum(outcome.values != outcome.stepped_values for outcome in outcomes),
-            sum(error > 0 for error in cycles),
-            f"{max(cycles):.1%}",
-            f"{max(abs(counted - true) / max(true, 1) for counted, true in words):.1%}",
-        ]
-        print("|", " | ".join(map(str, cells)), "|")
-
-
-if __name__ == "__main__":
-    _report(sys.argv[2:] or STEPPED_MAPPINGS, int(sys.argv[1]) if sys.argv[1:] else 20)
