@@ -27,7 +27,7 @@ def build_chip(top: Module, config: Config, sram: Sram, dma: Dma, *, registers_w
         "fifo": fifo,
         "grng": lfsrs,
     }
-    spus = parts.spu(top, "spu", hardware, sram, wpb, nbin)
+    spus = config.spu_class(top, "spu", hardware, sram, wpb, nbin)
     controller = Controller(top, "controller", hardware, sram, buffers, dma, registers_wait=registers_wait)
 
     nbin.share_banks(nbout)

@@ -1,5 +1,6 @@
 """The bits on the chip, and the C core that computes on them."""
 
+import operator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +27,13 @@ class Sram:
         self._threads = threads
         self._view = self.array.data
         self._arithmetic: Arithmetic | None = None
+        self._counted = Saturations()
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        """Of the job that is running."""
+        assert self._arithmetic is not None
+        return self._arithmetic
 
     def prepare(self, size_bytes: int, arithmetic: Arithmetic) -> None:
         self._arithmetic = arithmetic
@@ -69,5 +77,12 @@ class Sram:
         assert self.datapath is not None
         self.datapath.finish()
 
+    def count(self, saturations: Saturations) -> None:
+        """For an SPU that computes without the C core."""
+        self._counted = Saturations(*map(operator.add, self._counted, saturations))
+
     def take_saturations(self) -> Saturations:
-        return self.datapath.take_saturations() if self.datapath else Saturations()
+        if self.datapath:
+            self.count(self.datapath.take_saturations())
+        counted, self._counted = self._counted, Saturations()
+        return counted

@@ -11,6 +11,7 @@ from shiftbnn.components.mappings import MAPPINGS
 from shiftbnn.components.schedule.job import MOST_LANES, Job
 from shiftbnn.components.schedule.options import ScheduleOptions
 from shiftbnn.components.setting import Value, setting, settings_of
+from shiftbnn.components.spu.spu import Spu
 from shiftbnn.errors import InputError
 from shiftbnn.platforms.config.numerics import Numerics
 from shiftbnn.platforms.config.parts import OWN_MAPPING, PartClasses
@@ -43,6 +44,9 @@ class Config:
         False, "", "paper, section 3: stored ε is read in BW and again in GC", key="epsilon.fused_reads"
     )
     spu_count: int = setting(16, "", _PAPER, key="spu.count", within=(1, 4096))
+    spu_model: str = setting(
+        "tlm", "", "rtl runs our SystemVerilog SPU under Verilator", key="spu.model", choices=("tlm", "rtl")
+    )
     tile_size: int = setting(4, "PEs a side", _PAPER, key="tile.size", within=(1, 16))
     clock_mhz: float = setting(200, "MHz", _PAPER, key="clock.mhz", within=(1, 10_000))
     wpb_kib: float = setting(
@@ -121,6 +125,20 @@ class Config:
             for part, name in self.parts.own.items()
             if part != "mapping" or self.mapping == OWN_MAPPING
         }
+
+    @property
+    def spu_class(self) -> type[Spu]:
+        if self.spu_model == "tlm":
+            return self.parts.spu
+        from shiftbnn.components.spu.rtl.rtl_spu import RtlSpu
+
+        if "spu" not in self.own_parts:
+            return RtlSpu
+        if not issubclass(self.parts.spu, RtlSpu):
+            raise InputError(
+                f"spu.model is rtl, but {self.name} has an SPU of its own, {self.own_parts['spu']}"
+            )
+        return self.parts.spu
 
     @property
     def period_ps(self) -> int:

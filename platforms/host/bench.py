@@ -56,7 +56,7 @@ class Bench:
         self.hooks, self.memory = accelerator.hooks, accelerator.ddr3.storage
         self.saturations = Saturations()  # of the latest step
         # Other parts may let values or earlier steps change the timing, or compute other values.
-        self._replays = replays and functional and not image.config.own_parts
+        self._replays = replays and functional and not config.own_parts and config.spu_model == "tlm"
         self._program: Program | None = None
         self._records: list[Record] = []
         self._start_ps = self._recorded_start_ps = self._duration_ps = 0

@@ -1,6 +1,7 @@
 """Things that a test needs from outside the repository. Each skips the test, with a reason, if absent."""
 
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -21,3 +22,7 @@ def reference_material(relative):
 
 def program(name):
     return shutil.which(name) or pytest.skip(f"needs the program {name}")
+
+
+def package(name, extra):
+    return find_spec(name) or pytest.skip(f'needs {name}, from pip install ".[{extra}]"')
