@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from enum import IntFlag
 from typing import Any, NamedTuple
 
-from shiftbnn.components.controller.limits import check_sizes as check_sizes
+from shiftbnn.components.controller.limits import check_sizes
 from shiftbnn.components.controller.registers import MAGIC
 from shiftbnn.components.schedule.job import Job, Region, Regions
 from shiftbnn.errors import InputError

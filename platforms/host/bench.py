@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import simpy
 
-from shiftbnn.components.controller.descriptor import check_sizes
+from shiftbnn.components.controller.limits import check_sizes
 from shiftbnn.components.layers.catalog import assumptions
 from shiftbnn.components.schedule.fitting import check_buffers
 from shiftbnn.components.terms import round_up
