@@ -9,11 +9,11 @@ from rich.text import Text
 from textual import events
 from textual.app import App, ComposeResult
 from textual.binding import Binding, BindingType
-from textual.widgets import ContentSwitcher, Footer
+from textual.widgets import ContentSwitcher
 
 from shiftbnn.cli.terminal import plain
 from shiftbnn.cli.trace.browser.canvas import Note
-from shiftbnn.cli.trace.browser.frame import Help, TopBar
+from shiftbnn.cli.trace.browser.frame import Help, KeyBar, TopBar
 from shiftbnn.cli.trace.browser.layers import LayersPage
 from shiftbnn.cli.trace.browser.page import OpenLayer, Page
 from shiftbnn.cli.trace.browser.roofline import RooflinePage
@@ -25,7 +25,7 @@ from shiftbnn.cli.trace.views.tables import title_of, troubles
 from shiftbnn.traces.index.trace import TraceIndex
 
 _UPDATE_SECONDS = 0.4  # between two updates of the screen while records come in
-_INPUT_SECONDS = 0.06  # for which indexing gives way after a key press, so that the answer comes first
+_INPUT_SECONDS = 0.1  # for which indexing gives way after a key press, so that the answer comes first
 _IDLE_SECONDS = 0.01
 _MOST_WARNINGS = 3
 
@@ -35,24 +35,23 @@ class Browser(App[None]):
     ALLOW_SELECT = False  # a drag pans
     VERTICAL_BREAKPOINTS = [(0, "-short"), (32, "-tall")]  # noqa: RUF012 (Textual declares it)
     CSS = """
-    TopBar, #legend { height: 1; background: $panel; }
+    TopBar, KeyBar, #legend { height: 1; background: $panel; }
     #warnings { height: 0; }
     ContentSwitcher, RowList { height: 1fr; }
     #details { height: 4; background: $surface; }
     LayersPage #details, .-tall #details { height: 6; }
-    Footer.-compact FooterLabel { margin: 0 1 0 0; }
     Help { align: center middle; }
     Help VerticalScroll { width: 100%; max-width: 92; height: auto; max-height: 100%; }
     Help VerticalScroll { border: round $primary; padding: 0 1; background: $surface; }
     """
     BINDINGS: ClassVar[list[BindingType]] = [
-        *(Binding(str(at + 1), f"show({at})", show=False) for at in range(4)),
-        Binding("tab", "turn(1)", show=False, priority=True),
-        Binding("shift+tab", "turn(-1)", show=False, priority=True),
-        Binding("escape", "back", show=False),
-        Binding("question_mark", "help", "keys"),
-        Binding("q", "quit", "quit"),
-        Binding("ctrl+c", "quit", show=False, priority=True),
+        *(Binding(str(at + 1), f"show({at})") for at in range(4)),
+        Binding("tab", "turn(1)", priority=True),
+        Binding("shift+tab", "turn(-1)", priority=True),
+        Binding("escape", "back"),
+        Binding("question_mark", "help"),
+        Binding("q", "quit"),
+        Binding("ctrl+c", "quit", priority=True),
     ]
 
     def __init__(
@@ -76,20 +75,22 @@ class Browser(App[None]):
         ]
         self._front = self._came_from = 0
         self._top_bar = TopBar([page.TITLE for page in self._pages], palette)
+        self._key_bar = KeyBar(palette)
         self._warnings = Note(self._first_troubles, palette, id="warnings")
         self._switcher = ContentSwitcher(*self._pages, initial=self._pages[0].id)
         self._input_at = 0.0
         self.is_up_to_date = False  # the screen shows all that there is to read for now
 
     def compose(self) -> ComposeResult:
-        yield from (self._top_bar, self._warnings, self._switcher, Footer(compact=True))
+        yield from (self._top_bar, self._warnings, self._switcher, self._key_bar)
 
     def on_mount(self) -> None:
         self.action_show(0)
         self.run_worker(self._index())
 
     async def on_event(self, event: events.Event) -> None:
-        if isinstance(event, events.InputEvent) and not isinstance(event, events.MouseMove):
+        is_hover = isinstance(event, events.MouseMove) and not event.button
+        if isinstance(event, events.InputEvent) and not is_hover:
             self._input_at = time.monotonic()
         await super().on_event(event)
 
@@ -102,6 +103,7 @@ class Browser(App[None]):
     def action_show(self, position: int) -> None:
         self._front, self._came_from = position, 0
         self._switcher.current = self._pages[position].id
+        self._key_bar.show(self._pages[position])
         self._update()
         self._pages[position].take_focus()
 

@@ -7,6 +7,7 @@ from typing import ClassVar
 from rich.text import Text
 from textual import events
 from textual.binding import Binding, BindingType
+from textual.geometry import Size
 from textual.strip import Strip
 from textual.widget import Widget
 
@@ -23,6 +24,7 @@ class Canvas(Widget):
         super().__init__(id=id)
         self._palette = palette
         self._strips: list[Strip] | None = None
+        self._drawn_size = Size()
 
     @property
     def palette(self) -> Palette:
@@ -35,11 +37,9 @@ class Canvas(Widget):
         self._strips = None
         self.refresh()
 
-    def on_resize(self) -> None:
-        self.redraw()
-
     def render_line(self, y: int) -> Strip:
-        if self._strips is None:
+        if self._strips is None or self._drawn_size != self.size:
+            self._drawn_size = self.size
             self._strips = [Strip(Text.assemble(line).render(self.app.console)) for line in self.draw()]
         strip = self._strips[y] if y < len(self._strips) else Strip([])
         return strip.adjust_cell_length(self.size.width).apply_style(self.rich_style)
@@ -70,10 +70,10 @@ class RowList(Canvas, can_focus=True):
 
     HEADING_LINES: ClassVar[int] = 1
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up,k", "move(-1)", show=False),
-        Binding("down,j", "move(1)", show=False),
-        Binding("pageup", "page(-1)", show=False),
-        Binding("pagedown", "page(1)", show=False),
+        Binding("up,k", "move(-1)"),
+        Binding("down,j", "move(1)"),
+        Binding("pageup", "page(-1)"),
+        Binding("pagedown", "page(1)"),
     ]
 
     row_count = 0

@@ -18,27 +18,31 @@ from shiftbnn.traces.timeline import Lane
 
 _PAN_SHARE = 0.2  # of the screen, for one key press
 _WHEEL_ZOOM = 1.5
+_FADED_STYLE = "not dim color(240)"
 _TIGHT_MARGIN = len("A nbout.drain ")
 _SELECTION_SCREENS = 3  # a record that is zoomed to takes a third of the screen
-_PAN, _ZOOM, _SELECT = (Binding.Group(name, compact=True) for name in ("pan", "zoom", "select"))
 
 
 class Lanes(RowList):
     HEADING_LINES = 2
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("left", "pan(-1)", "earlier", group=_PAN),
-        Binding("right", "pan(1)", "later", group=_PAN),
-        Binding("plus,equals_sign", "zoom(0.5)", "in", group=_ZOOM),
-        Binding("minus", "zoom(2)", "out", group=_ZOOM),
-        Binding("p", "select(-1)", "previous", group=_SELECT),
-        Binding("n", "select(1)", "next", group=_SELECT),
-        Binding("l", "select_longest", "longest"),
-        Binding("w", "select_counterpart", "wait"),
-        Binding("enter", "zoom_to_selection", show=False),
+        Binding("left", "pan(-1)"),
+        Binding("right", "pan(1)"),
+        Binding("plus,equals_sign", "zoom(0.5)"),
+        Binding("minus", "zoom(2)"),
+        Binding("p", "select(-1)"),
+        Binding("n", "select(1)"),
+        Binding("l", "select_longest"),
+        Binding("w", "select_counterpart"),
+        Binding("enter", "zoom_to_selection"),
     ]
 
     class Moved(Message):
-        """The user has changed the window, the lane or the selection."""
+        """The user has changed the window, the lane or the selection, or has tried to."""
+
+        def __init__(self, remark: str) -> None:
+            super().__init__()
+            self.remark = remark  # why nothing happened
 
     def __init__(self, view: Viewpoint, palette: Palette) -> None:
         super().__init__(palette)
@@ -76,6 +80,8 @@ class Lanes(RowList):
         for at, lane in zip(self.visible_rows, self._visible_lanes(), strict=True):
             title, cells = lane_title(view.rows[at].name, margin, palette), draw_lane(lane, palette)
             title.stylize("reverse" if at == self.current else "")
+            if view.subject and len(view.traces) > 1:
+                self._fade_around_subject(cells, view.rows[at].side)
             if marked:
                 cells = self._mark(cells, marked, is_selection=at == self.current)
             lines.append(Text.assemble(title, " ", cells))
@@ -93,6 +99,13 @@ class Lanes(RowList):
             for side in {row.side for row in rows}
         }
         return [timelines[row.side].lane(row.key) for row in rows]
+
+    def _fade_around_subject(self, cells: Text, side: int) -> None:
+        """So that one sees where the faster platform has finished the stage."""
+        inside = self._view.window.columns_of(self._view.span_of_subject(side), self.columns)
+        if inside:
+            cells.stylize(_FADED_STYLE, 0, inside.start)
+            cells.stylize(_FADED_STYLE, inside.stop)
 
     def _mark(self, cells: Text, columns: range, *, is_selection: bool) -> Text:
         """A band behind all lanes shows what went on during the selected record."""
@@ -142,7 +155,10 @@ class Lanes(RowList):
         self._reveal()
 
     def action_select_longest(self) -> None:
-        if self._view.rows and (position := self._lane().longest(*self._window_in_trace())) is not None:
+        position = self._lane().longest(*self._window_in_trace()) if self._view.rows else None
+        if position is None:
+            self._moved("This lane has no record in sight.")
+        else:
             self._select(position)
             self._moved()
 
@@ -150,12 +166,18 @@ class Lanes(RowList):
         view = self._view
         if not view.selected:
             self.action_select_longest()
-        if view.selected and (found := counterpart(view.step(view.selected.side), view.selected.found.event)):
-            view.find_rows()
-            if (row := view.row_of(view.selected.side, found.lane)) is not None:
-                self.current, self.row_count = row, len(view.rows)
-                view.selected = Selected(view.selected.side, found)
-                self._reveal()
+        if not (selected := view.selected):
+            return
+        self.update()  # the other lane may be new
+        step = view.step(selected.side)
+        found = counterpart(step, selected.found.event)
+        if found and (row := view.row_of(selected.side, found.lane)) is not None:
+            self.current, view.selected = row, Selected(selected.side, found)
+            self._reveal()
+        elif step.transactions:
+            self._moved("No wait or transfer belongs to this record.")
+        else:
+            self._moved("Single waits need a trace with --trace-level transaction.")
 
     def turn_wheel(self, event: events.MouseEvent, direction: int) -> None:
         if event.x < self.margin:
@@ -221,7 +243,7 @@ class Lanes(RowList):
         self._view.window = window
         self._moved()
 
-    def _moved(self) -> None:
+    def _moved(self, remark: str = "") -> None:
         self._chosen = self._view.rows[self.current] if self._view.rows else None
         self.redraw()
-        self.post_message(self.Moved())
+        self.post_message(self.Moved(remark))

@@ -8,7 +8,7 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 
 from shiftbnn.cli.terminal import plain
-from shiftbnn.cli.trace.browser.page import DescribedPage, OpenLayer
+from shiftbnn.cli.trace.browser.page import DescribedPage, Hint, OpenLayer
 from shiftbnn.cli.trace.browser.table import LayerTable
 from shiftbnn.cli.trace.views.bars import Palette, percent
 from shiftbnn.cli.trace.views.tables import row_name
@@ -20,18 +20,18 @@ from shiftbnn.traces.totals import Work
 
 class LayersPage(DescribedPage):
     TITLE = "Layers"
-    HELP: ClassVar[dict[str, str]] = {
-        "↑ ↓, click": "choose a layer",
-        "enter, second click": "open it to its stages and its timeline",
-        "s, click on a heading": "sort by the next column, or by that one",
-        "r": "reverse the order",
-        "b": "a row for each stage, or for each layer again",
-    }
+    HINTS = (
+        Hint("↑ ↓", "choose", "choose a layer", "click"),
+        Hint("enter", "open", "open it to its stages and its timeline", "second click"),
+        Hint("s", "sort", "sort by the next column, or by that one", "click on a heading"),
+        Hint("r", "reverse", "reverse the order"),
+        Hint("b", "by stage", "a row for each stage, or for each layer again"),
+    )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "open", "open"),
-        Binding("s", "sort", "sort"),
-        Binding("r", "reverse", "reverse"),
-        Binding("b", "by_stage", "by stage"),
+        Binding("enter", "open"),
+        Binding("s", "sort"),
+        Binding("r", "reverse"),
+        Binding("b", "by_stage"),
     ]
 
     def __init__(self, traces: Sequence[TraceIndex], palette: Palette, *, by_stage: bool) -> None:
@@ -85,7 +85,8 @@ class LayersPage(DescribedPage):
                 continue
             cycles = (stages[key.stage] if key.stage else Work.of(stages.values())).cycles
             name = Text.assemble(self.prefix(side), row_name(key, self._table.palette), style="bold")
-            share = f" takes {percent(cycles, summary.total.cycles)} of the run. "
+            so_far = "" if self.traces[side].ended else " so far"
+            share = f" takes {percent(cycles, summary.total.cycles)} of the run{so_far}. "
             yield Text.assemble(name, share, explain_row(key, stages, self.palette))
             if not (self.compared or key.stage) and len(stages) > 1:
                 for stage in stages:

@@ -1,10 +1,11 @@
 """What the browser's pages have in common."""
 
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from rich.text import Text
 from textual.containers import Vertical
+from textual.geometry import Size
 from textual.message import Message
 
 from shiftbnn.cli.trace.browser.canvas import Note
@@ -14,6 +15,15 @@ from shiftbnn.traces.index.trace import TraceIndex
 from shiftbnn.traces.summary import RowKey
 
 LETTERS = "AB"  # of two traces that are compared
+
+
+class Hint(NamedTuple):
+    """Explains a key or two: in a word on the bottom line, and in full after `?`."""
+
+    keys: str
+    word: str
+    effect: str
+    gesture: str = ""  # of the mouse, which does the same
 
 
 class OpenLayer(Message):
@@ -26,7 +36,7 @@ class OpenLayer(Message):
 
 class Page(Vertical):
     TITLE: ClassVar[str]
-    HELP: ClassVar[dict[str, str]] = {}  # what each key or gesture does
+    HINTS: ClassVar[tuple[Hint, ...]]  # the most needed first
 
     def __init__(self, traces: Sequence[TraceIndex], palette: Palette) -> None:
         super().__init__(id=self.TITLE.lower())
@@ -50,6 +60,7 @@ class DescribedPage(Page):
 
     def __init__(self, traces: Sequence[TraceIndex], palette: Palette) -> None:
         super().__init__(traces, palette)
+        self._described_size = Size()
         self.notes = (
             Note(lambda: [self.legend()], palette, id="legend"),
             Note(self.details, palette, id="details"),
@@ -66,4 +77,7 @@ class DescribedPage(Page):
             note.redraw()
 
     def on_resize(self) -> None:
-        self.describe()
+        # Textual also sends this whenever a page comes to the front.
+        if self._described_size != self.size:
+            self._described_size = self.size
+            self.describe()

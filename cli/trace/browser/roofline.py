@@ -11,7 +11,7 @@ from textual.message import Message
 
 from shiftbnn.cli.terminal import plain
 from shiftbnn.cli.trace.browser.canvas import RowList
-from shiftbnn.cli.trace.browser.page import DescribedPage, OpenLayer
+from shiftbnn.cli.trace.browser.page import DescribedPage, Hint, OpenLayer
 from shiftbnn.cli.trace.views.bars import Palette, percent
 from shiftbnn.cli.trace.views.plot import Cell
 from shiftbnn.cli.trace.views.roofline import Roofline, draw_roofline, figures, legend
@@ -21,15 +21,14 @@ from shiftbnn.traces.roofline import Point, Roofs
 from shiftbnn.traces.summary import RowKey
 
 _TITLE_AND_AXIS_LINES = 3
-_CHOOSE = Binding.Group("choose", compact=True)
 
 
 class Chart(RowList):
     """Its rows are the marks, slowest first."""
 
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("up,left", "move(-1)", "slower", group=_CHOOSE),
-        Binding("down,right", "move(1)", "faster", group=_CHOOSE),
+        Binding("left", "move(-1)"),
+        Binding("right", "move(1)"),
     ]
 
     class Chosen(Message):
@@ -80,14 +79,14 @@ class Chart(RowList):
 
 class RooflinePage(DescribedPage):
     TITLE = "Roofline"
-    HELP: ClassVar[dict[str, str]] = {
-        "arrows, click": "choose a layer, from the slowest to the fastest",
-        "enter, double click": "open it to its stages and its timeline",
-        "b": "a mark for each stage, or for each layer again",
-    }
+    HINTS = (
+        Hint("↑ ↓", "choose", "choose a layer, from the slowest to the fastest", "click"),
+        Hint("enter", "open", "open it to its stages and its timeline", "double click"),
+        Hint("b", "by stage", "a mark for each stage, or for each layer again"),
+    )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("enter", "open", "open"),
-        Binding("b", "by_stage", "by stage"),
+        Binding("enter", "open"),
+        Binding("b", "by_stage"),
     ]
 
     def __init__(self, traces: Sequence[TraceIndex], palette: Palette, *, by_stage: bool) -> None:

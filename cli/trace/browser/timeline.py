@@ -10,10 +10,10 @@ from textual.binding import Binding, BindingType
 from shiftbnn.cli.terminal import plain, si_seconds
 from shiftbnn.cli.trace.browser.details import Details
 from shiftbnn.cli.trace.browser.lanes import Lanes
-from shiftbnn.cli.trace.browser.page import DescribedPage
+from shiftbnn.cli.trace.browser.page import DescribedPage, Hint
 from shiftbnn.cli.trace.browser.table import LayerTable
 from shiftbnn.cli.trace.browser.viewpoint import Viewpoint
-from shiftbnn.cli.trace.views.bars import Palette
+from shiftbnn.cli.trace.views.bars import BUFFER_COLOUR, Palette
 from shiftbnn.cli.trace.views.layers import Rows
 from shiftbnn.cli.trace.views.tables import row_name
 from shiftbnn.cli.trace.views.words import explain_row
@@ -23,32 +23,34 @@ from shiftbnn.traces.summary import RowKey
 
 class TimelinePage(DescribedPage):
     TITLE = "Timeline"
-    HELP: ClassVar[dict[str, str]] = {
-        "← →, drag": "pan",
-        "+ -, wheel": "zoom",
-        "↑ ↓": "choose a lane",
-        "n p, click": "select the lane's next or previous record, or that one",
-        "l": "select the lane's longest record in sight",
-        "w": "go from a transfer to its wait, or from a wait to its transfer",
-        "enter, double click": "zoom to the selected record",
-        "s, click on a stage": "go to the layer's next stage, or to that one",
-        "f": "fit the stage, and then the whole step, to the screen",
-        "[ ], home, end": "go to the previous, next, first or last step",
-        "height, colour": "how busy a unit is, and with which kind of data",
-    }
+    HINTS = (
+        Hint("← →", "pan", "go earlier or later", "drag"),
+        Hint("+ -", "zoom", "zoom in or out", "wheel"),
+        Hint("↑ ↓", "lane", "choose a lane"),
+        Hint("p n", "select", "select the previous or next record, or that one", "click"),
+        Hint("w", "wait", "go from a wait to its transfer, or back"),
+        Hint("s", "stage", "go to the layer's next stage, or to that one", "click on a stage"),
+        Hint("f", "fit", "fit the stage, and then the whole step"),
+        Hint("esc", "back", "go back to the layers, or to the roofline"),
+        Hint("l", "longest", "select the lane's longest record in sight"),
+        Hint("enter", "close in", "zoom to the selected record", "double click"),
+        Hint("[ ]", "step", "go to the previous or next step"),
+        Hint("home end", "", "go to the first or last step"),
+    )
     BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("s", "next_stage", "stage"),
-        Binding("f", "fit", "fit"),
-        Binding("left_square_bracket", "step(-1)", show=False),
-        Binding("right_square_bracket", "step(1)", show=False),
-        Binding("home", "first_step", show=False),
-        Binding("end", "last_step", show=False),
+        Binding("s", "next_stage"),
+        Binding("f", "fit"),
+        Binding("left_square_bracket", "step(-1)"),
+        Binding("right_square_bracket", "step(1)"),
+        Binding("home", "first_step"),
+        Binding("end", "last_step"),
     ]
 
     def __init__(self, traces: Sequence[TraceIndex], palette: Palette, *, following: bool) -> None:
         super().__init__(traces, palette)
         self.view = Viewpoint(traces)
         self._keeps_to_newest_step = following
+        self._remark = ""
         self._stages = LayerTable(self.summaries, palette, sorted_by=None)
         self._stages.can_focus = False
         self._lanes = Lanes(self.view, palette)
@@ -68,7 +70,7 @@ class TimelinePage(DescribedPage):
         if self._keeps_to_newest_step and not any(trace.is_loading_step for trace in self.traces):
             # The one before the newest is whole, and so does not flicker while steps come quickly.
             self._show_step(max(len(trace.steps) - (1 if trace.ended else 2) for trace in self.traces))
-        subject = self.view.subject
+        self._remark, subject = "", self.view.subject
         self._stages.display = subject is not None
         if subject:
             self._stages.show(self._stages_of(subject.layer), subject)
@@ -76,7 +78,8 @@ class TimelinePage(DescribedPage):
         self._lanes.update()
         self.describe()
 
-    def on_lanes_moved(self) -> None:
+    def on_lanes_moved(self, message: Lanes.Moved) -> None:
+        self._remark = message.remark
         self._keeps_to_newest_step = False
         self.describe()
 
@@ -123,9 +126,14 @@ class TimelinePage(DescribedPage):
         ]
 
     def legend(self) -> Text:
+        if self._remark:
+            return Text(self._remark, "yellow")
         trace = self.traces[0]
         step = f"step {trace.steps[trace.position]}/{trace.steps[-1]}   " if len(trace.steps) > 1 else ""
-        return Text(step) + super().legend()
+        legend = Text(step) + super().legend()
+        if self.palette.blocks and any(row.key.type == "buffer" for row in self.view.rows):
+            legend += Text.assemble("  ", ("■", BUFFER_COLOUR), " held, of its peak")
+        return legend
 
     def details(self) -> Iterable[Text]:
         if not (selected := self.view.selected):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
 
 from rich.console import RenderableType
 from rich.segment import Segment
@@ -11,7 +10,7 @@ from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.widgets import Static
 
-from shiftbnn.cli.trace.browser.page import Page
+from shiftbnn.cli.trace.browser.page import Hint, Page
 from shiftbnn.cli.trace.views.diff import diff_heading, diff_views
 from shiftbnn.cli.trace.views.tables import heading, totals_view
 from shiftbnn.cli.trace.views.units import units_view
@@ -21,7 +20,7 @@ _SCROLLBAR_COLUMNS = 2
 
 class TotalsPage(Page):
     TITLE = "Totals"
-    HELP: ClassVar[dict[str, str]] = {"↑ ↓, wheel": "scroll"}
+    HINTS = (Hint("↑ ↓", "scroll", "scroll", "wheel"),)
     _drawn: tuple[object, ...] = ()
 
     def compose(self) -> ComposeResult:

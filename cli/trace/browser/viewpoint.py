@@ -63,6 +63,10 @@ class Viewpoint:
         event = selected.found.event
         return Window(event.start_ps, event.end_ps).moved(-self.origin_ps(selected.side))
 
+    def span_of_subject(self, side: int) -> Window:
+        extent = self._subject_extent(self.traces[side])
+        return Window(extent.start_ps, extent.end_ps).moved(-self.origin_ps(side))
+
     def step(self, side: int) -> StepIndex:
         return self.traces[side].step
 

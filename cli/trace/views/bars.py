@@ -19,6 +19,7 @@ _COLOURS = {
     "control": "color(245)",
 }
 _OTHER_COLOUR = "color(245)"
+BUFFER_COLOUR = "color(103)"
 
 
 def label(kind: str) -> str:

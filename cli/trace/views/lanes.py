@@ -7,7 +7,7 @@ from itertools import count, groupby
 from rich.text import Text
 
 from shiftbnn.cli.terminal import plain
-from shiftbnn.cli.trace.views.bars import Palette, label
+from shiftbnn.cli.trace.views.bars import BUFFER_COLOUR, Palette, label
 from shiftbnn.traces.strokes import NAME_LANES, LaneKey
 from shiftbnn.traces.timeline import TRANSACTION_LANES, Lane
 
@@ -61,7 +61,7 @@ def _glyphs(lane: Lane, palette: Palette) -> Iterator[tuple[str, str]]:
         # Where neither a gap nor a colour shows that the next transaction begins, a shade does.
         alternate = what == filled_with and alternate != (column in lane.starts)
         filled_with = what if share > 0.95 else None
-        style = palette.style(what)
+        style = BUFFER_COLOUR if lane.key.type == "buffer" else palette.style(what)
         if lane.key.type == "grng":
             glyph, style = {"forward": ">", "backward": "<"}.get(what, "?"), palette.style("epsilon")
         elif lettered:

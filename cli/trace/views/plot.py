@@ -53,8 +53,13 @@ class Plot:
         self.across, self.up = across, up
         self._palette = palette
         self._cells: dict[Cell, tuple[str, str]] = {}
+        self._marks: set[Cell] = set()
 
-    def put(self, cell: Cell, glyph: str, style: str) -> None:
+    def mark(self, cell: Cell, glyph: str, style: str) -> None:
+        self._put(cell, glyph, style)
+        self._marks.add(cell)
+
+    def _put(self, cell: Cell, glyph: str, style: str) -> None:
         self._cells[cell] = self._spelled(glyph), style
 
     def curve(self, height_at: Callable[[float], float], style: str) -> None:
@@ -62,8 +67,8 @@ class Plot:
         rows = [self.up.cell(height_at(self.across.value(column))) for column in range(self.across.cells)]
         for column, (row, next_row) in enumerate(zip(rows, [*rows[1:], rows[-1]], strict=True)):
             for between in range(row, next_row):
-                self.put((column, between), "╯" if between == row else "│", style)
-            self.put((column, next_row), "─" if next_row == row else "╭", style)
+                self._put((column, between), "╯" if between == row else "│", style)
+            self._put((column, next_row), "─" if next_row == row else "╭", style)
 
     def trail(self, start: Cell, end: Cell, style: str) -> None:
         """Dots between two cells, which leave lines whole."""
@@ -71,20 +76,24 @@ class Plot:
         for step in range(1, steps):
             column, row = (round(a + (b - a) * step / steps) for a, b in zip(start, end, strict=True))
             if self._is_free((column, row)):
-                self.put((column, row), "·", style)
+                self._put((column, row), "·", style)
 
     def label(self, cell: Cell, text: str, style: str, *, insist: bool = False) -> None:
-        """Writes beside the cell, or just above or below it, if there is room. `insist` makes room."""
+        """Writes beside the mark in the cell, or below or above it, if there is room. `insist` makes room."""
         text = printable(text)
         (column, row), width = cell, cell_len(text)
-        right, left, middle = column + 2, column - 1 - width, column - width // 2
-        places = [(right, row), (left, row), (middle, row - 1), (column, row - 1), (middle, row + 1)]
+        places = [(column + 2, row), (column - 1 - width, row)]
+        start = column - width // 2
+        if not any((x, row) in self._marks for x in range(start, start + width) if x != column):
+            places += [(start, row - 1), (start, row + 1)]  # where it could be no other mark's label
         places = [(x, y) for x, y in places if 0 <= x <= self.across.cells - width and 0 <= y < self.up.cells]
-        empty = [
-            (x, y) for x, y in places if all((x + at, y) not in self._cells for at in range(-1, width + 1))
-        ]
-        free = [(x, y) for x, y in places if all(self._is_free((x + at, y)) for at in range(-1, width + 1))]
-        for x, y in (empty + free + (places if insist else []))[:1]:
+
+        def covered(place: Cell) -> list[Cell]:
+            return [near for at in range(-1, width + 1) if (near := (place[0] + at, place[1])) in self._cells]
+
+        fitting = [place for place in places if all(map(self._is_free, covered(place)))]
+        if choices := fitting or (places if insist else []):
+            x, y = min(choices, key=lambda place: bool(covered(place)))
             # One cell holds all the text, because a letter may be two cells wide.
             self._cells |= {(x + at, y): ("" if at else text, style) for at in range(width)}
 

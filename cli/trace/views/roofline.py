@@ -98,21 +98,16 @@ def draw_roofline(
     plot = _empty_plot(roofline, palette, rows)
     # The first key is drawn last and labelled first, so that it prevails.
     keys = sorted(keys, key=lambda key: key != chosen)
-    marks = [(key, roofline.marks[key]) for key in keys]
-    cells = {key: _cell(plot, mark.point) for key, mark in marks}
-    for key, mark in reversed(marks):
-        if mark.moved:
-            plot.trail(cells[key], _cell(plot, mark.moved), _MOVED_STYLE if key == chosen else "dim")
-    for _, mark in reversed(marks):
-        if mark.moved:
-            plot.put(_cell(plot, mark.moved), "○" if mark.moved.macs_per_byte else "▷", _MOVED_STYLE)
-    for key, mark in reversed(marks):
-        emphasis = " reverse" if key == chosen else ""
+    cells = {key: _cell(plot, roofline.marks[key].point) for key in keys}
+    for key in reversed(keys):
+        if moved := roofline.marks[key].moved:
+            plot.trail(cells[key], _cell(plot, moved), _MOVED_STYLE if key == chosen else "dim")
+            _put_ring(plot, moved, _MOVED_STYLE)
+    for key in reversed(keys):
+        mark, emphasis = roofline.marks[key], " reverse" if key == chosen else ""
         if emphasis and mark.moved:
-            plot.put(
-                _cell(plot, mark.moved), "○" if mark.moved.macs_per_byte else "▷", _MOVED_STYLE + emphasis
-            )
-        plot.put(
+            _put_ring(plot, mark.moved, _MOVED_STYLE + emphasis)
+        plot.mark(
             cells[key], "●" if mark.point.macs_per_byte else "▶", palette.style(mark.bottleneck) + emphasis
         )
     for key in keys:
@@ -151,6 +146,10 @@ def _cell(plot: Plot, point: Point) -> Cell:
     return column, plot.up.cell(point.macs_per_second)
 
 
+def _put_ring(plot: Plot, point: Point, style: str) -> None:
+    plot.mark(_cell(plot, point), "○" if point.macs_per_byte else "▷", style)
+
+
 def _title(roofline: Roofline) -> Text:
     first, second = _describe(roofline.roofs), _describe(roofline.moved_roofs)
     title = Text.assemble(("MAC/s".rjust(MARGIN - 2), "dim"), "    ")
@@ -171,7 +170,7 @@ def legend(roofline: Roofline, palette: Palette) -> Text:
     if palette.coloured:
         causes = dict.fromkeys(mark.bottleneck for mark in roofline.marks.values())
         names = (plain(label(cause), palette.style(cause)) for cause in causes)
-        entries[0] += Text.assemble(", limited by ", Text(", ").join(names))
+        entries[0] += Text.assemble(", limited by ", Text(" or ").join(names))
     if roofline.moves:
         entries.append(Text.assemble(("○", _MOVED_STYLE), f" {second}"))
     if any(point.macs_per_byte is None for point in roofline.points):

@@ -45,7 +45,7 @@ async def test_layers_sort_by_key_and_by_click(stored):
         assert first_words(user, 2) == ["fc2", "fc1"]
         assert "fc2 takes 71% of the run. Waits for ε 83% of the time." in user.prose
         assert "s sort" in user.lines[-1] and "q quit" in user.lines[-1]
-        await user.press("r")
+        await user.click("r reverse")
         assert first_words(user, 2) == ["fc1", "fc2"]
         await user.press("s")
         assert first_words(user, 2) == ["fc2", "fc1"] and "by waits" in user.prose
@@ -69,6 +69,8 @@ async def test_from_a_layer_to_the_transfer_that_its_longest_wait_was_for(stored
         assert "Reads 2,000 bytes of ε at 0x40, at 8.00 GB/s. The SPUs waited 100 ns for it." in user.prose
         await user.press("p", "p")
         assert "Reads 1,000 bytes of parameters" in user.prose and "did not wait for it" in user.prose
+        await user.press("w")
+        assert "No wait or transfer belongs to this record." in user.prose
         await user.press("s")
         assert "fc1 GC Computes 100% of the time" in user.prose
         await user.press("escape")

@@ -4,11 +4,14 @@ import json
 from pathlib import Path
 
 import pytest
+import simpy
 from rich.cells import cell_len
 
-from shiftbnn import simulate
+from shiftbnn import Accelerator, define_platform, simulate
 from shiftbnn.cli.main import main
+from shiftbnn.components.ddr3.dram import Dram
 from shiftbnn.platforms.catalog import configure
+from shiftbnn.studies.tracing import trace_header
 from support.trace_records import ROOFS, layer, write_trace
 
 RELEASED = Path(__file__).parents[2] / "release" / "0.1.0" / "stored"
@@ -126,6 +129,16 @@ def test_real_layers_stay_under_the_platforms_roofs_and_the_estimate_finds_the_r
     estimate = before["estimate_without_epsilon"]
     assert estimate["macs_per_byte"] == pytest.approx(after["macs_per_byte"], rel=0.1)
     assert estimate["macs_per_second"] == pytest.approx(after["macs_per_second"], rel=0.25)
+
+
+def test_the_header_names_the_memory(trace):
+    class Instant(Dram):
+        def access(self, payload):
+            yield self.wait(1)
+
+    simulate("b-mlp", define_platform("mine", dram=Instant), samples=1, trace="own")
+    assert "a DRAM of its own" in prose(trace("own"))
+    assert trace_header(Accelerator(simpy.Environment(), "acc", memory="host"), None)["memory"] == "host"
 
 
 def test_a_released_trace_has_both_roofs_unless_its_memory_used_no_energy(trace, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from rich.cells import cell_len
 
 from shiftbnn.cli.main import main
-from support.trace_records import double_buffered_layer, layer, write_trace
+from support.trace_records import CYCLE_PS, double_buffered_layer, layer, write_trace
 
 STYLE_CODE = re.compile(r"\x1b\[[0-9;]*m")
 RETRIEVED = {"waits": {}, "moved": {"parameters": 1000}}
@@ -63,6 +63,15 @@ def test_the_timeline_shows_a_load_behind_compute_and_the_stalls_between(trace, 
     assert lanes["spu0-1"] == "    ▇▇▇▇▇▇    ▇▇▇▇▇▇"
     assert lanes["wait ε"] == "▇▇▇▇      ▇▇▇▇"
     assert lanes["grng mode"] == "    >>>>>>    <<<<<<"
+
+
+def test_a_fused_layer_shares_its_producers_place_in_the_timeline(trace, tmp_path):
+    both = {"end_ps": 100 * CYCLE_PS, "waits": {}}
+    write_trace(
+        tmp_path / "t", [layer("conv", compute=90, **both), layer("pool", compute=10, **both)], "layer"
+    )
+    lanes = {line[:9].strip(): line[9:] for line in trace("t", "--timeline").out.split("\n")}
+    assert (lanes["stage"], lanes["layer"], lanes["compute"]) == ("▏FW", "▏conv+pool", "▇" * 71)
 
 
 def test_a_timeline_of_many_steps_starts_with_the_first(trace, tmp_path):
@@ -173,6 +182,8 @@ def test_filter_spellings(trace, arguments, cycles):
         ("stored --export out.png", "end its name in .json (Perfetto), .vcd or .csv"),
         ("stored --export no/out.csv", "the folder no does not exist"),
         ("stored --export out.csv --diff stored", "--export cannot be combined with --diff"),
+        ("stored --browse --json", "--browse cannot be combined with --json"),
+        ("stored --diff stored --timeline", "except --view roofline"),
     ],
 )
 def test_bad_input(trace, arguments, message):
