@@ -101,10 +101,11 @@ class Terminal:
 
 
 def describe(answers):
-    clock, cpu = ([1000 * seconds for seconds in each] for each in zip(*answers, strict=True))
+    clock, cpu = ([1000 * times[which] for _, times in answers] for which in (0, 1))
+    costliest, _ = answers[cpu.index(max(cpu))]
     return (
         f"median {statistics.median(clock):.0f} ms, worst {max(clock):.0f} ms "
-        f"(CPU {statistics.median(cpu):.0f} ms and {max(cpu):.0f} ms; {len(answers)} keys)"
+        f"(CPU {statistics.median(cpu):.0f} ms and {max(cpu):.0f} ms, for {costliest!r}; {len(answers)} keys)"
     )
 
 
@@ -119,14 +120,14 @@ def measure(title, trace):
                 pass
             start = terminal.press(key)
             terminal.wait_for(answer)
-            early.append(terminal.since(start))
+            early.append((key, terminal.since(start)))
         indexed = terminal.wait_for_quiet(terminal.started, seconds=3)
-        late = [terminal.wait_for_quiet(terminal.press(key)) for key in AFTERWARDS]
+        late = [(key, terminal.wait_for_quiet(terminal.press(key))) for key in AFTERWARDS]
         print(title)
         print("  first layers on screen  {:.1f} s (CPU {:.1f} s)".format(*opened))
         print("  all indexed             {:.1f} s (CPU {:.1f} s)".format(*indexed))
         print(f"  a key during indexing   {describe(early)}")
-        print(f"  a key afterwards        {describe(list(filter(None, late)))}")
+        print(f"  a key afterwards        {describe([(key, times) for key, times in late if times])}")
         print(f"  peak memory             {terminal.peak_megabytes:.0f} MB", flush=True)
     finally:
         terminal.process.kill()

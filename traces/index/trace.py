@@ -72,7 +72,7 @@ class TraceIndex:
     def _open(self, position: int) -> None:
         self.position = position
         self.step = StepIndex(self._spool, transactions=self.summary.header.level == "transaction")
-        self._next_block = 0
+        self._next_block: int = 0
 
     def _reach(self) -> Extent:
         """The step, and the time between it and its neighbours."""

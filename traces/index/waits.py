@@ -12,7 +12,7 @@ _MOST_NEIGHBOURS = 64  # of the transfers under way beside one, which bounds the
 def channels_serving(step: StepIndex, transfer: Dma) -> list[Found]:
     """Each DDR3 channel's share of a transfer."""
     # A channel serves in order, so the transfer's own shares are among the last in its time.
-    shares = []
+    shares: list[Found] = []
     for key, lane in step.lanes.items():
         if key.type == "ddr3":
             latest = lane.overlapping(transfer.start_ps, transfer.end_ps)[::-1][:_MOST_NEIGHBOURS]

@@ -48,7 +48,7 @@ class Browser(App[None]):
         *(Binding(str(at + 1), f"show({at})") for at in range(4)),
         Binding("tab", "turn(1)", priority=True),
         Binding("shift+tab", "turn(-1)", priority=True),
-        Binding("escape", "back"),
+        Binding("escape", "return"),
         Binding("question_mark", "help"),
         Binding("q", "quit"),
         Binding("ctrl+c", "quit", priority=True),
@@ -110,7 +110,7 @@ class Browser(App[None]):
     def action_turn(self, pages: int) -> None:
         self.action_show((self._front + pages) % len(self._pages))
 
-    def action_back(self) -> None:
+    def action_return(self) -> None:
         self.action_show(self._came_from)
 
     def action_help(self) -> None:

@@ -14,6 +14,8 @@ from shiftbnn.errors import printable
 MARGIN = 7  # columns, for the labels of the upright axis
 Cell = tuple[int, int]  # the column, and the row from the bottom
 _ROOM = 1.4  # beyond the outermost values, as a factor
+_COSTS_OF_HIDING = {"·": 0.01, "─": 1, "│": 1, "╭": 1, "╯": 1}
+_MOST_COST = 2.5
 _IN_ASCII = str.maketrans("─│╭╯┤┬└·●○▶▷", "-|//+++.*o>)")
 
 
@@ -47,7 +49,7 @@ class LogAxis:
 
 
 class Plot:
-    """What is drawn later covers what was drawn earlier. Labels cover nothing but trails."""
+    """What is drawn later covers what was drawn earlier. Labels cover only trails and bits of lines."""
 
     def __init__(self, across: LogAxis, up: LogAxis, palette: Palette) -> None:
         self.across, self.up = across, up
@@ -60,7 +62,7 @@ class Plot:
         self._marks.add(cell)
 
     def _put(self, cell: Cell, glyph: str, style: str) -> None:
-        self._cells[cell] = self._spelled(glyph), style
+        self._cells[cell] = glyph, style
 
     def curve(self, height_at: Callable[[float], float], style: str) -> None:
         """A line that never falls."""
@@ -88,12 +90,9 @@ class Plot:
             places += [(start, row - 1), (start, row + 1)]  # where it could be no other mark's label
         places = [(x, y) for x, y in places if 0 <= x <= self.across.cells - width and 0 <= y < self.up.cells]
 
-        def covered(place: Cell) -> list[Cell]:
-            return [near for at in range(-1, width + 1) if (near := (place[0] + at, place[1])) in self._cells]
-
-        fitting = [place for place in places if all(map(self._is_free, covered(place)))]
+        fitting = [place for place in places if self._cost(place, width) <= _MOST_COST]
         if choices := fitting or (places if insist else []):
-            x, y = min(choices, key=lambda place: bool(covered(place)))
+            x, y = min(choices, key=lambda place: self._cost(place, width))
             # One cell holds all the text, because a letter may be two cells wide.
             self._cells |= {(x + at, y): ("" if at else text, style) for at in range(width)}
 
@@ -102,7 +101,8 @@ class Plot:
         for row in reversed(range(self.up.cells)):
             tick = f"{_round_number(ticks[row])} ┤" if row in ticks else "│"
             cells = (self._cells.get((column, row), " ") for column in range(self.across.cells))
-            line = Text.assemble((self._spelled(tick).rjust(MARGIN)[-MARGIN:], "dim"), *cells)
+            line = Text.assemble((tick.rjust(MARGIN)[-MARGIN:], "dim"), *cells)
+            line.plain = self._spelled(line.plain)
             line.rstrip()
             yield line
         ticks = self.across.ticks(spacing=7)
@@ -114,8 +114,15 @@ class Plot:
                 labels = labels.ljust(column) + _round_number(value)
         yield Text(" " * MARGIN + labels.ljust(room) + across_title, "dim")
 
+    def _cost(self, place: Cell, width: int) -> float:
+        """Of what a label there, with a space on each side, would hide or crowd."""
+        cells = ((place[0] + at, place[1]) for at in range(-1, width + 1))
+        return sum(
+            _COSTS_OF_HIDING.get(self._cells[cell][0], math.inf) for cell in cells if cell in self._cells
+        )
+
     def _is_free(self, cell: Cell) -> bool:
-        return cell not in self._cells or self._cells[cell][0] == self._spelled("·")
+        return cell not in self._cells or self._cells[cell][0] == "·"
 
     def _spelled(self, text: str) -> str:
         return spelled(text, self._palette)

@@ -7,11 +7,15 @@ import pytest
 import simpy
 from rich.cells import cell_len
 
-from shiftbnn import Accelerator, define_platform, simulate
+from shiftbnn import Accelerator, simulate
 from shiftbnn.cli.main import main
+from shiftbnn.cli.trace.views.bars import Palette
+from shiftbnn.cli.trace.views.roofline import Roofline, draw_roofline
 from shiftbnn.components.ddr3.dram import Dram
-from shiftbnn.platforms.catalog import configure
+from shiftbnn.platforms.catalog import configure, define_platform
 from shiftbnn.studies.tracing import trace_header
+from shiftbnn.traces.reader import TraceReader
+from shiftbnn.traces.summary import summarise
 from support.trace_records import ROOFS, layer, write_trace
 
 RELEASED = Path(__file__).parents[2] / "release" / "0.1.0" / "stored"
@@ -114,6 +118,14 @@ def test_the_plot_fits_the_terminal(trace, tmp_path, monkeypatch, columns):
     monkeypatch.setenv("COLUMNS", str(columns))
     write_trace(tmp_path / "t", [layer("层层层层", macs=1), layer("[red]" * 30, macs=10**15)], **ROOFS)
     assert max(map(cell_len, trace("t").splitlines())) <= columns
+
+
+def test_an_ascii_terminal_gets_the_same_plot(tmp_path):
+    with TraceReader(write_trace(tmp_path / "t", [FC, ON_CHIP], **ROOFS)) as reader:
+        roofline = Roofline(summarise(reader))
+    lines, cells = draw_roofline(roofline, roofline.keys(False), Palette(60, ascii=True), rows=10)
+    assert all(line.plain.isascii() for line in lines)
+    assert {key.layer: lines[y].plain[x] for key, (x, y) in cells.items()} == {"fc1": "*", "kept": ">"}
 
 
 def test_real_layers_stay_under_the_platforms_roofs_and_the_estimate_finds_the_real_move(trace):
