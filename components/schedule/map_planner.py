@@ -139,12 +139,14 @@ class MapPlanner:
         wanted = self._wanted
         pixels = list(product(*wanted.cuts(size.height, size.width)))
         turns, channel_cuts = range(len(pixels)), pieces(wanted.shape.channels, size.channels)
-        if any(access.stays for access in wanted.operands.values()):
-            order = [(turn, channels) for channels in channel_cuts for turn in turns]
-        else:
-            order = list(product(turns, channel_cuts))
-        for wave, (turn, channels) in product(self._round.waves, order):
-            yield wave, Place(*pixels[turn], channels), turn == turns[0], turn == turns[-1]
+        keeps_channels = any(access.stays for access in wanted.operands.values())
+        for wave in self._round.waves:
+            if keeps_channels:
+                order = ((turn, channels) for channels in channel_cuts for turn in turns)
+            else:
+                order = ((turn, channels) for turn in turns for channels in channel_cuts)
+            for turn, channels in order:
+                yield wave, Place(*pixels[turn], channels), turn == turns[0], turn == turns[-1]
 
     def _tiles(
         self,

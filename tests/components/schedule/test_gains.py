@@ -1,5 +1,7 @@
 """What each of the schedule's gains does to time and traffic, and where it must give way."""
 
+import re
+
 import pytest
 
 from shiftbnn import JobImage, NetworkBuilder, configure, simulate
@@ -8,6 +10,7 @@ from shiftbnn.components.geometry import output_cut
 from shiftbnn.components.schedule.step import StepSchedule
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.workloads.load import load_network
+from support.needs import ROOT
 from support.random_jobs import feed
 from support.schedules import PLAIN
 from support.soc import Soc
@@ -169,3 +172,10 @@ def test_a_map_of_a_million_columns_is_planned_from_a_few_of_them():
     output_cut.cache_clear()
     assert gemm_tiles((4, 1, 1_000_003), {"samples": 1}) > 1000
     assert output_cut.cache_info().misses < 2000
+
+
+def test_the_docs_show_about_todays_gain_from_waves():
+    page = (ROOT / "docs/reference/schedule.md").read_text(encoding="utf-8")
+    *_, documented = re.findall(r"[\d.]+", re.search(r"^\| B-MLP \|.*", page, re.MULTILINE)[0])
+    today = simulate("b-mlp", samples=128).cycles / (8 * simulate("b-mlp").cycles)
+    assert float(documented) == pytest.approx(today, abs=0.01), "run python benchmarks/schedule.py --write"

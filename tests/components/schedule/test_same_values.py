@@ -46,7 +46,9 @@ def random_case(seed):
     settings |= {"spu.count": rng.choice((1, 2, 3, 16)), "epsilon.fused_reads": rng.random() < 0.3}
     settings |= {"wpb.kib": rng.choice((0.5, 2, 64)), "nb.kib": rng.choice((2, 4, 16))}
     settings["schedule.resident_maps"] = rng.random() < 0.7  # or else fusion would seldom pay
-    config = fitting_config(network, list(BUILT_IN)[seed % len(BUILT_IN)], settings)
+    platform = list(BUILT_IN)[seed % len(BUILT_IN)]
+    fitted = fitting_config(network, platform, settings | PLAIN)
+    config = configure(platform, settings | {"wpb.kib": fitted.wpb_kib, "nb.kib": fitted.nb_kib})
     return network, config, rng.random() < 0.8
 
 
