@@ -15,7 +15,7 @@ from shiftbnn.components.dma import Dma
 from shiftbnn.components.hardware import Hardware
 from shiftbnn.components.schedule.capacity import BufferTooSmall
 from shiftbnn.components.schedule.fitting import fastest_layout, layout_within
-from shiftbnn.components.schedule.job import Job, Layout, Region
+from shiftbnn.components.schedule.job import Job, Layout, Region, Regions
 from shiftbnn.components.schedule.program import BufferName, Visit
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.components.schedule.step import StepSchedule
@@ -62,6 +62,7 @@ class Controller(Module):
         self.sequencer = Sequencer(self, "sequencer", buffers, dma, hardware.period_ps)
 
         self.layer_names: Sequence[str] = ()  # like debug symbols: descriptors hold no names
+        self.schedule: StepSchedule | None = None  # the latest, since hosts ring one job again and again
         self.on_start: list[Callable[[], None]] = []
         self.on_visit: list[Callable[[VisitReport], None]] = []
         self.on_end: list[Callable[[JobReport], None]] = []
@@ -98,16 +99,26 @@ class Controller(Module):
         if table is None:
             return None
         job, regions, arithmetic, self._step = descriptor.decode(header, table, self.layer_names)
-        layout = layout_within(job, self._hardware, regions.workspace.size_bytes)
-        if layout.workspace_bytes > regions.workspace.size_bytes:
-            layout = fastest_layout(job, self._hardware, len(header) + len(table))  # to tell the driver
+        if self.schedule and not self.schedule.serves(job, regions):
+            self.schedule = None
+        layout = (
+            self.schedule.layout if self.schedule else self._layout(job, regions, len(header) + len(table))
+        )
         self.front_end.report_workspace(order, layout.workspace_bytes)
         layout.check(regions, Region(order.address, len(header) + len(table)))
         if self._sram.functional and (reason := job.network.why_not_computed):
             raise InputError(f"the network can be timed but not computed: {reason}")
-        schedule = StepSchedule(layout, regions, self._sram.functional)
-        self._sram.prepare(schedule.sram_bytes, arithmetic)
-        return layout, schedule
+        self.schedule = self.schedule or StepSchedule(layout, regions, self._sram.functional)
+        self._sram.prepare(self.schedule.sram_bytes, arithmetic)
+        return layout, self.schedule
+
+    def _layout(self, job: Job, regions: Regions, descriptor_bytes: int) -> Layout:
+        """For the given workspace. If that is too small, the fastest, so that a driver learns its size."""
+        given_bytes = regions.workspace.size_bytes
+        layout = layout_within(job, self._hardware, given_bytes)
+        if layout.workspace_bytes <= given_bytes:
+            return layout
+        return fastest_layout(job, self._hardware, descriptor_bytes)
 
     def _fetch(self, address: int, size_bytes: int) -> Process[bytes | None]:
         if address + size_bytes > ADDRESS_SPACE_BYTES:

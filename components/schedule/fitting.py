@@ -9,6 +9,7 @@ from shiftbnn.components.schedule.job import Job, Layout, Region, Regions
 from shiftbnn.components.schedule.legs import Legs
 from shiftbnn.components.schedule.requests import Room
 from shiftbnn.components.schedule.round import Round
+from shiftbnn.components.schedule.step import StepSchedule
 from shiftbnn.components.terms import ceil_div
 from shiftbnn.errors import InputError
 
@@ -60,21 +61,21 @@ def _shortage(layout: Layout) -> BufferTooSmall | None:
     return None
 
 
-def check_buffers(layout: Layout) -> None:
-    """Raises InputError if some layer does not fit, and says which sizes all of them would fit."""
+def checked_schedule(layout: Layout, regions: Regions, *, functional: bool) -> StepSchedule:
+    """If some layer does not fit the buffers, the InputError also says which sizes all of them would fit."""
+    try:
+        return StepSchedule(layout, regions, functional)
+    except BufferTooSmall as error:
+        raise InputError(f"{error}; the whole network fits with {_enough_buffers(layout)}") from None
+
+
+def _enough_buffers(layout: Layout) -> str:
     given = hardware = layout.hardware
-    first_shortage = shortage = _shortage(layout)
-    while shortage:
+    while shortage := _shortage(Layout(layout.job, hardware, waves=1)):
         wpb_bytes = max(hardware.wpb_bytes, shortage.wpb_bytes)
         nb_bytes = max(hardware.nb_bytes, shortage.nb_bytes)
         if (wpb_bytes, nb_bytes) == (hardware.wpb_bytes, hardware.nb_bytes):
             wpb_bytes, nb_bytes = 2 * wpb_bytes, 2 * nb_bytes  # the two least needs are of different tiles
         hardware = replace(hardware, wpb_bytes=wpb_bytes, nb_bytes=nb_bytes)
-        shortage = _shortage(Layout(layout.job, hardware, waves=1))
-    if first_shortage:
-        sizes = (
-            ("wpb.kib", hardware.wpb_bytes, given.wpb_bytes),
-            ("nb.kib", hardware.nb_bytes, given.nb_bytes),
-        )
-        advice = " and ".join(f"{key}={ceil_div(enough, 1024)}" for key, enough, had in sizes if enough > had)
-        raise InputError(f"{first_shortage}; the whole network fits with {advice}")
+    sizes = ("wpb.kib", hardware.wpb_bytes, given.wpb_bytes), ("nb.kib", hardware.nb_bytes, given.nb_bytes)
+    return " and ".join(f"{key}={ceil_div(enough, 1024)}" for key, enough, had in sizes if enough > had)

@@ -1,5 +1,6 @@
 """Chooses the maps and errors that stay in NB, from the pass that makes them to the last that reads them."""
 
+import math
 from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
@@ -50,7 +51,7 @@ def resident_maps(round_: Round, legs: Legs) -> list[Stay]:
     stays = [stay for stay in _possible_stays(round_, legs) if stay.nb_bytes <= hardware.nb_bytes]
     stays.sort(key=lambda stay: ((stay.legs.stop - stay.legs.start) / len(stay.users), -stay.nb_bytes))
     chooser = _Chooser(round_, legs)
-    return [stay for stay in stays if chooser.admits(stay)]
+    return [stay for stay in stays if chooser.admits(stay)] if chooser.all_fit else []
 
 
 class _Chooser:
@@ -60,6 +61,7 @@ class _Chooser:
         free_bytes = [round_.nb_bytes_beside_lfsrs(in_fw=leg.is_forward) for leg in self._legs]
         demands = [leg.demand((), room) for leg, room in zip(self._legs, free_bytes, strict=True)]
         self._costs = [demand.cost for demand in demands]
+        self.all_fit = math.inf not in self._costs
         self._free_bytes = np.array(free_bytes)
         self._tile_bytes = np.array([demand.nb_bytes for demand in demands])
 

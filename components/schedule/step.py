@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from shiftbnn.components.schedule.job import Layout, Regions
+from shiftbnn.components.schedule.job import Job, Layout, Regions
 from shiftbnn.components.schedule.legs import Legs
 from shiftbnn.components.schedule.program import Area, BufferName, Extent, Pass, Tile, Visit
 from shiftbnn.components.schedule.requests import Room
@@ -18,7 +19,7 @@ class StepSchedule:
     """Making one checks that every layer fits the buffers, so a job fails before it starts or not at all."""
 
     def __init__(self, layout: Layout, regions: Regions, functional: bool) -> None:
-        self._layout, self._regions, self._functional = layout, regions, functional
+        self.layout, self._regions, self._functional = layout, regions, functional
         self.rounds = layout.rounds
         self.sram_bytes = self.tile_count = 0
         self._stays: dict[Hashable, list[Stay]] = {}
@@ -32,8 +33,14 @@ class StepSchedule:
             self.sram_bytes = max(self.sram_bytes, *(each.sram_bytes for each in passes))
             self.tile_count += count * sum(each.tile_count for each in passes)
 
+    def serves(self, job: Job, regions: Regions) -> bool:
+        """Whether it is the plan for this job too, whatever its network is called."""
+        own = self.layout.job
+        same_graph = (job.network.layers, job.network.loss) == (own.network.layers, own.network.loss)
+        return regions == self._regions and same_graph and replace(job, network=own.network) == own
+
     def round(self, index: int) -> Round:
-        return Round(self._layout, self._regions, self._functional, index)
+        return Round(self.layout, self._regions, self._functional, index)
 
     def visits(self, round_: Round) -> list[Visit]:
         """Their tiles can be walked once."""

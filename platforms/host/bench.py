@@ -8,7 +8,7 @@ import simpy
 
 from shiftbnn.components.controller.limits import check_sizes
 from shiftbnn.components.layers.catalog import assumptions
-from shiftbnn.components.schedule.fitting import check_buffers
+from shiftbnn.components.schedule.fitting import checked_schedule
 from shiftbnn.components.terms import round_up
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import BadLabel, Copy, Saturations, TileOp
@@ -45,12 +45,14 @@ class Bench:
     ) -> None:
         self.image = image = JobImage(network, config, trains=trains)
         self._check(functional)
+        schedule = checked_schedule(image.layout, image.regions, functional=functional)
         self.env = simpy.Environment()
         backing_bytes = image.size_bytes if functional else image.descriptor_bytes
         self.accelerator = accelerator = Accelerator(
             self.env, "acc", image.config, backing_bytes=backing_bytes, functional=functional, threads=threads
         )
         accelerator.controller.layer_names = [layer.name for layer in network.layers]
+        accelerator.controller.schedule = schedule
         self._driver = Driver(self.env, "cpu", accelerator.irq)
         self._driver.socket.bind(accelerator.registers)
         self.hooks, self.memory = accelerator.hooks, accelerator.ddr3.storage
@@ -75,7 +77,6 @@ class Bench:
                 f"{dram.channels} channel(s) hold {dram.capacity_bytes:,}; use fewer samples or SPUs, "
                 "or raise dram.channels or dram.channel_bytes"
             )
-        check_buffers(image.layout)
 
     def step(self, number: int = 0, rate_scale: float = 1.0) -> None:
         """Runs one job on the examples that are in memory."""

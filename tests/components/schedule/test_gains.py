@@ -1,6 +1,7 @@
 """What each of the schedule's gains does to time and traffic, and where it must give way."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -179,3 +180,14 @@ def test_the_docs_show_about_todays_gain_from_waves():
     *_, documented = re.findall(r"[\d.]+", re.search(r"^\| B-MLP \|.*", page, re.MULTILINE)[0])
     today = simulate("b-mlp", samples=128).cycles / (8 * simulate("b-mlp").cycles)
     assert float(documented) == pytest.approx(today, abs=0.01), "run python benchmarks/schedule.py --write"
+
+
+def test_a_job_is_planned_once_and_another_job_anew():
+    bench = Bench(pooled_network(), configure())
+    controller, planned = bench.accelerator.controller, bench.accelerator.controller.schedule
+    for step in range(2):
+        bench.step(step)
+    assert controller.schedule is planned
+    bench.image.job = replace(bench.image.job, trains=False)
+    bench.step(2)
+    assert {row.stage for row in bench.result().layers} == {"FW"}
