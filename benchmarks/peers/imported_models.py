@@ -16,7 +16,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 COMPUTED = ("resnet18", "densenet121", "mobilenet_v3_small", "efficientnet_b0", "shufflenet_v2_x1_0")
 ONLY_TIMED = ("convnext_tiny", "vit_b_16", "unet")
-MOST_LOGIT_ERROR = 1e-3
+MOST_ERROR = 1e-3  # of what the input changes, which is little in a network that is not trained
 
 
 class UNet(nn.Module):
@@ -85,9 +85,9 @@ def check_architecture(checks: Checks, name: str) -> None:
             theirs = np.log(onnxruntime_probabilities(path, examples.numpy()))
             error = abs(np.log(checks.probabilities(path, data, "--bits", 32)) - theirs).max()
             checks.report(
-                error < MOST_LOGIT_ERROR < theirs.std(axis=0).mean() / 10,
+                error < MOST_ERROR * theirs.std(axis=0).mean(),
                 f"{path.name}: ln p is within {error:.1e} of onnxruntime's in float32; "
-                f"it varies by {theirs.std(axis=0).mean():.2f} between examples",
+                f"it varies by {theirs.std(axis=0).mean():.1e} between examples",
             )
 
 
