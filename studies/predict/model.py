@@ -111,6 +111,10 @@ def _from_file(
             f"{path}: it has no values for the weights of {absent[0]!r}; "
             "export it with them, and keep any data file beside it"
         )
+    if network.loss == "gaussian":
+        raise InputError(
+            f"{path}: it is a regression's means, without its noise; predict from its checkpoint"
+        )
     if network.layers[-1].shape.size == 1:
         raise InputError(
             f"{path}: it has one output, and a classifier needs one for each class; "

@@ -14,6 +14,7 @@ from shiftbnn.studies.export.arrays import with_weights
 from shiftbnn.studies.export.posterior import trained_network
 from shiftbnn.studies.train.checkpoint import read_checkpoint
 from shiftbnn.workloads.activations import NAMED
+from support.needs import ROOT
 from support.onnx_models import Model
 from support.training import SETTINGS, tiny_network, write_dataset
 
@@ -70,6 +71,30 @@ def test_the_onnx_keeps_the_sources_axis_order_and_the_runs_scaling(tmp_path):
     np.testing.assert_allclose(found, expected, atol=1e-5)
     again = predict(tmp_path / "a.onnx", tmp_path / "set.npz", bits=32)
     np.testing.assert_allclose(again.predictions.probabilities, expected, atol=1e-5)
+
+
+def test_a_regressions_onnx_works_in_the_datas_own_units(tmp_path):
+    net, examples = NetworkBuilder("line"), normal(20, 3) * 50 + 300
+    net.fc(net.input(3), 2)
+    np.savez(data := tmp_path / "set.npz", x_train=examples, y_train=examples[:, :2] * 7 - 40)
+    train(net.build(), "dnn", bits=32, task="regression", data=data, checkpoint=tmp_path / "a.ckpt")
+    export(tmp_path / "a.ckpt", tmp_path / "a.onnx")
+    means = [entry["mean"] for entry in predict(tmp_path / "a.ckpt").to_json()["predictions"]]
+    np.testing.assert_allclose(evaluated(tmp_path / "a.onnx", examples).ravel(), np.ravel(means), rtol=1e-4)
+    with pytest.raises(InputError, match="a regression's means"):
+        predict(tmp_path / "a.onnx", data)
+
+
+def test_the_guides_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    m = Model("n", 1, 6, 6)
+    m.Gemm(m.Flatten("x"), m.normal(36, 3) / 6)
+    m.save(tmp_path)
+    (tmp_path / "images").mkdir()
+    write_dataset(tmp_path / "images" / "set.npz", train=9, test=3)
+    block = (ROOT / "docs/guide/models.md").read_text(encoding="utf-8").split("```")[1]
+    assert [main(line.split()[1:]) for line in block.splitlines()[1:]] == [0, 0, 0]
+    assert load_file("posterior.safetensors")["fc1.sigma_weight"].shape == (3, 36)
 
 
 @pytest.mark.parametrize(("suffix", "load"), [(".npz", np.load), (".safetensors", load_file)])

@@ -22,6 +22,7 @@ from shiftbnn.workloads.formats.onnx.evaluation import CONSTANT_OPERATORS, evalu
 from shiftbnn.workloads.formats.onnx.finish import finish
 from shiftbnn.workloads.formats.onnx.inputs import InputOrder
 from shiftbnn.workloads.formats.onnx.layout import Layout
+from shiftbnn.workloads.formats.onnx.metadata import IS_REGRESSION, TAKES_RAW_VALUES
 from shiftbnn.workloads.formats.onnx.node import FLOAT_TYPES, Node, Value, value_inputs
 from shiftbnn.workloads.formats.onnx.operators import ON_EACH_VALUE, OPERATORS, translate
 from shiftbnn.workloads.formats.onnx.step import Feature
@@ -65,7 +66,7 @@ class _Importer:
 
     def __init__(self, model: onnx.ModelProto, path: Path) -> None:
         self.graph, self.path = model.graph, path
-        self.takes_raw_values = any(entry.key == inputs.TAKES_RAW_VALUES for entry in model.metadata_props)
+        self.metadata = {entry.key for entry in model.metadata_props}
         self.opset = next((o.version for o in model.opset_import if o.domain in _STANDARD_DOMAINS), 1)
         self.output = self.graph.output[0].name
         self.nodes = _leading_to(self.output, self.graph.node)
@@ -96,9 +97,15 @@ class _Importer:
         left_out = [f"output {other.name!r}" for other in self.graph.output[1:]]
         if draft.batch > 1:
             left_out.append(f"the batch size of {draft.batch} (set it with {option('batch')})")
-        is_raw = self.takes_raw_values or self.inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES
+        is_raw = (
+            TAKES_RAW_VALUES in self.metadata or self.inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES
+        )
         network = finish(self.path.stem, draft, output, left_out)
-        return replace(network, source_input=SourceInput(dims[0][1:], order.channels_last, is_raw))
+        return replace(
+            network,
+            source_input=SourceInput(dims[0][1:], order.channels_last, is_raw),
+            loss="gaussian" if IS_REGRESSION in self.metadata else "softmax",
+        )
 
     def _check_operators(self) -> None:
         """Names all that are unsupported at once, so that nobody finds them one export at a time."""

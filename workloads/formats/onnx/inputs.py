@@ -12,8 +12,6 @@ from shiftbnn.workloads.formats.onnx.layout import map_shape
 from shiftbnn.workloads.formats.onnx.node import RESHAPES
 from shiftbnn.workloads.graph import Shape
 
-TAKES_RAW_VALUES = "shiftbnn.takes_raw_values"  # a key in the metadata of a model that scales its own input
-
 _TAKE_WEIGHTS = ("Conv", "ConvTranspose", "Gemm", "MatMul", "BatchNormalization")
 _COLOUR_CHANNELS = (1, 3)
 

@@ -1,4 +1,4 @@
-"""Writes a network, at its means, as an ONNX model whose output is the logits."""
+"""Writes a network, at its means, as an ONNX model."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from shiftbnn.errors import InputError
 from shiftbnn.version import VERSION
-from shiftbnn.workloads.formats.onnx.inputs import TAKES_RAW_VALUES
+from shiftbnn.workloads.formats.onnx.metadata import IS_REGRESSION, TAKES_RAW_VALUES
 from shiftbnn.workloads.formats.onnx.operators.windows import Window
 from shiftbnn.workloads.graph import LINEAR, RELU, Activation, Clip, Kind, Layer, Network, Shape, SourceInput
 
@@ -64,8 +64,8 @@ def write_onnx(network: Network, before: Rescaling | None, after: Rescaling | No
         producer_version=VERSION,
         doc_string=summary,
     )
-    if before:
-        helper.set_model_props(model, {TAKES_RAW_VALUES: "true"})
+    facts = {TAKES_RAW_VALUES: before is not None, IS_REGRESSION: network.loss == "gaussian"}
+    helper.set_model_props(model, {key: "true" for key, holds in facts.items() if holds})
     return bytes(model.SerializeToString())
 
 
