@@ -8,14 +8,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
-from typing import Any, BinaryIO, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 import msgspec
 
 from shiftbnn.errors import InputError, unknown_name
-from shiftbnn.tlm.hooks import LEVELS, Level
 from shiftbnn.traces.files import FORMAT_NAME, FORMAT_VERSION, GZIP_WINDOW, holds_trace, try_lock
 from shiftbnn.version import VERSION
+
+if TYPE_CHECKING:
+    from shiftbnn.tlm.hooks import Level
 
 _FLUSH_BYTES = 1 << 16
 _FLUSH_AFTER = frozenset({"layer", "step"})
@@ -30,8 +32,10 @@ class TraceWriter:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], header: Mapping[str, Any], level: Level = "layer"
+        self, path: str | os.PathLike[str], header: Mapping[str, Any], level: "Level" = "layer"
     ) -> None:
+        from shiftbnn.tlm.hooks import LEVELS  # not at the top, or reading a trace would wait for SimPy
+
         if level not in LEVELS:
             raise unknown_name("trace level", str(level), LEVELS)
         self.path = Path(path)

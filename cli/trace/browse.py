@@ -1,6 +1,7 @@
 """Starts the browser, and afterwards says what was wrong with the traces or the filters."""
 
 import argparse
+import gc
 import os
 import sys
 from contextlib import ExitStack
@@ -31,6 +32,7 @@ def browse(args: argparse.Namespace, selection: Selection) -> int:
             following=args.follow,
             by_stage=args.by_stage,
         )
+        gc.freeze()  # or a collection would now and then scan all imported modules, and delay a key
         browser.run()
     for trace in traces:
         if trace.error:

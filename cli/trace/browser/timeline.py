@@ -18,6 +18,7 @@ from shiftbnn.cli.trace.views.layers import Rows
 from shiftbnn.cli.trace.views.tables import row_name
 from shiftbnn.cli.trace.views.words import explain_row
 from shiftbnn.traces.index.trace import TraceIndex
+from shiftbnn.traces.records import Layer
 from shiftbnn.traces.summary import RowKey
 
 
@@ -138,8 +139,10 @@ class TimelinePage(DescribedPage):
     def details(self) -> Iterable[Text]:
         if not (selected := self.view.selected):
             return self._overview()
-        details = Details(self.view.step(selected.side), self.palette)
-        return details.describe(selected.found.event, self.view.rows[self._lanes.current].name)
+        details, event = Details(self.view.step(selected.side), self.palette), selected.found.event
+        if isinstance(event, Layer):  # which stands behind several lanes
+            return details.describe(event, f"{self.prefix(selected.side)}layer")
+        return details.describe(event, self.view.rows[self._lanes.current].name)
 
     def _overview(self) -> Iterator[Text]:
         view, subject = self.view, self.view.subject
