@@ -8,6 +8,7 @@ from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.studies.formats import fit_formats
 from shiftbnn.studies.output_files import PathLike
+from shiftbnn.studies.train.state import TargetScale
 from shiftbnn.workloads.datasets.for_network import dataset_for, reading_for
 from shiftbnn.workloads.datasets.reading import Scaling
 from shiftbnn.workloads.graph import Network
@@ -36,7 +37,8 @@ def first_step(
     split = dataset.for_training
     config, warnings = fit_formats(network, config, split, threads=threads)
     bench = Bench(network, config, functional=True, trains=trains, threads=threads, replays=replays)
-    bench.image.write_examples(
-        bench.memory, *split.batch([index % len(split) for index in range(config.batch)])
-    )
+    inputs, labels = split.batch([index % len(split) for index in range(config.batch)])
+    if split.has_targets:  # as training gives them
+        labels = TargetScale.of(split.labels).standardised(labels)
+    bench.image.write_examples(bench.memory, inputs, labels)
     return FirstStep(bench, dataset.description, (*dataset.warnings, *warnings))

@@ -40,7 +40,7 @@ def parse(data: bytes) -> Contents:
     except InputError:
         raise InputError(NOT_A_SWEEP) from None
     start, delimiter, header = _header(lines)
-    rows = []
+    rows: list[Row] = []
     for line_number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _cells(line, delimiter)
         if not any(cell.strip() for cell in cells) or (

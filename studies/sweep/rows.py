@@ -80,7 +80,11 @@ def describing_cells(point: Point) -> Row:
 
 def row_of(sweep: Sweep, key: str, measured: dict[str, Value]) -> Row:
     # The letters keep a spreadsheet from reading a hash such as 123e45678901 as a number.
-    values = measured | {"format": FORMAT_VERSION, "sweep": f"s{sweep.identity}", "point": f"p{key}"}
+    values: dict[str, Value] = measured | {
+        "format": FORMAT_VERSION,
+        "sweep": f"s{sweep.identity}",
+        "point": f"p{key}",
+    }
     cells = describing_cells(sweep.points[key]) | {name: cell_of(value) for name, value in values.items()}
     row = {column: cells.get(column, "") for column in columns_of(sweep)}
     return row | {"check": checksum(row)}

@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from shiftbnn.errors import InputError, option
 from shiftbnn.studies import figures
 from shiftbnn.studies.train.state import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _LABELS = {
@@ -21,8 +25,8 @@ def check_plot(path: Path) -> None:
     figures.require_matplotlib(option("plot"))
 
 
-def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str, score: str) -> list[str]:
-    """`score` is "accuracy" or "rmse". Returns warnings."""
+def curves(rows: Sequence[Row], title: str, eval_split: str, score: str) -> "Figure":
+    """`score` is "accuracy" or "rmse"."""
     from matplotlib.ticker import PercentFormatter
 
     figure = figures.new_figure(9, 3.6)
@@ -38,4 +42,4 @@ def write_plot(path: Path, rows: Sequence[Row], title: str, eval_split: str, sco
     if score == "accuracy":
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(loc="lower right" if score == "accuracy" else "upper right")
-    return figures.save(figure, path)
+    return figure

@@ -29,7 +29,7 @@ class TargetScale(Struct, frozen=True):
         return cls(scaling.mean, scaling.deviation)
 
     def standardised(self, targets: NDArray[np.float64]) -> NDArray[np.float32]:
-        return ((targets - np.array(self.mean)) / np.array(self.deviation)).astype(np.float32)
+        return Scaling(1.0, self.mean, self.deviation).apply(targets)
 
 
 class Plan(Struct, frozen=True):

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from shiftbnn.errors import InputError, counted, option
 from shiftbnn.native.ops import Saturations
 from shiftbnn.platforms.catalog import PlatformLike, with_keywords
+from shiftbnn.studies.figures import save
 from shiftbnn.studies.output_files import PathLike, check_distinct
 from shiftbnn.studies.tracing import traced
 from shiftbnn.studies.train.checkpoint import read_checkpoint, write_checkpoint
@@ -16,7 +17,7 @@ from shiftbnn.studies.train.files import RunFiles, unused_checkpoint
 from shiftbnn.studies.train.health import Health
 from shiftbnn.studies.train.log import csv_log
 from shiftbnn.studies.train.loop import Trainer
-from shiftbnn.studies.train.plot import write_plot
+from shiftbnn.studies.train.plot import curves
 from shiftbnn.studies.train.result import Status, TrainResult
 from shiftbnn.studies.train.setup import Request, new_run, resumed_run
 from shiftbnn.studies.train.signals import Interrupted, StopFlag, StopRequested, deferred_stop
@@ -206,7 +207,7 @@ class _Session:
             config = setup.config
             samples = counted(config.samples, "sample")
             title = f"{setup.network.name} on {config.name}: {samples}, {config.bits} bits"
-            self._warn(write_plot(self._files.plot, rows, title, setup.eval_split, setup.score))
+            self._warn(save(curves(rows, title, setup.eval_split, setup.score), self._files.plot))
 
     def _result(self, evaluation: Scores | None) -> TrainResult:
         trainer, setup, progress = self._trainer, self._trainer.setup, self._trainer.progress

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -75,3 +76,9 @@ def shell_output(command, folder):
         f"{command}\n{done.stderr}"
     )
     return "".join(f"{line.rstrip()}\n" for line in done.stdout.splitlines())
+
+
+def shell_commands(page):
+    """The commands of a page's `sh` blocks, each as its words."""
+    text = "".join(block[2] for block in _blocks(page)[1] if block[1] == "sh")
+    return [shlex.split(line) for line in text.replace("\\\n", " ").splitlines()]

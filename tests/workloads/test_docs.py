@@ -9,9 +9,8 @@ from support.needs import ROOT
 
 def test_the_network_examples(tmp_path):
     run_python_blocks("docs/guide/networks.md")
-    blocks = re.findall(
-        r"```(toml|csv)\n(.*?)```", (ROOT / "docs/guide/networks.md").read_text("utf-8"), re.DOTALL
-    )
+    text = "".join((ROOT / f"docs/guide/{page}.md").read_text("utf-8") for page in ("networks", "topologies"))
+    blocks = re.findall(r"```(toml|csv)\n(.*?)```", text, re.DOTALL)
     weights = []
     for suffix, text in blocks:
         (tmp_path / f"net.{suffix}").write_text(text)

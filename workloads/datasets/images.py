@@ -123,7 +123,7 @@ def _deep_values(file: ImageFile.ImageFile, path: Path) -> NDArray[Any] | None:
     with _opened(path) as again:
         again.tile = [tile._replace(args=_for_low_bytes(tile.args)) for tile in again.tile]
         low = np.asarray(_upright(again))
-    return (np.asarray(_upright(file)).astype(np.uint16) << 8 | low)[..., :3]
+    return np.asarray(np.asarray(_upright(file), np.uint16) << 8 | low)[..., :3]
 
 
 def _raw_mode(arguments: Any) -> str:

@@ -86,4 +86,4 @@ def _dtype(call: _Call) -> np.dtype[Any]:
     code, byte_order = _value(call.arguments[0]), _value(call.state[1])
     if not _NUMBER_TYPE.fullmatch(code):
         raise ValueError("an array does not hold plain numbers")
-    return np.dtype((">" if byte_order == ">" else "<") + code)
+    return np.dtype(f"{'>' if byte_order == '>' else '<'}{code}")

@@ -55,7 +55,7 @@ def _afresh(text: TableText, reading: Reading, inputs: int | None) -> Columns:
     others = [column for column in range(text.width) if column not in row_names]
     if not targets and others and len(others) != inputs:
         words = [c for c, cell in enumerate(text.first_row) if not (is_number(cell) or is_missing(cell))]
-        targets = words if words == [0] and not any(headings) else others[-1:]
+        targets = words if words == [0] and not (any(headings) or reading.regression) else others[-1:]
     if len(targets) > 1 and not reading.regression:
         raise InputError(f"{option('target')} names several columns, but a class label is one column")
     return Columns(headings, targets, [column for column in others if column not in targets])

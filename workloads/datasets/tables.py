@@ -158,4 +158,4 @@ def _class_numbers(table: Table, spelt: Sequence[str], class_names: Sequence[str
             raise LabelOutOfRange(f"{table.label_place(cell)}: the training split has no class {cell[:40]!r}")
         else:
             raise bad_label(f"{table.label_place(cell)}: the row", value, demand)
-    return np.array(numbers, np.int32)[table.label_codes]
+    return np.take(np.array(numbers, np.int32), table.label_codes)

@@ -6,6 +6,7 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ import pytest
 from shiftbnn.cli.main import main
 from shiftbnn.errors import InputError
 from shiftbnn.studies.sweep import cluster
+from support.docs import shell_commands
 from support.processes import lines_in, python_module, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -119,6 +121,14 @@ def test_a_frozen_scheduler_ends_the_sweep(tmp_path, monkeypatch):
             pytest.raises(InputError, match=r"has not answered for 0\.3 s; the rows so far are saved"),
         ):
             list(connection.run(abs, [1]))
+
+
+def test_the_guides_commands_listen_on_loopback_alone():
+    commands = [words for words in shell_commands("docs/guide/sweeps.md") if words[0] == "dask"]
+    assert [words[1] for words in commands] == ["scheduler", "worker"]
+    for _, role, *arguments in commands:
+        options = import_module(f"distributed.cli.dask_{role}").main.make_context(role, arguments).params
+        assert options["host"] == options["dashboard_address"].partition(":")[0] == "127.0.0.1"
 
 
 def test_a_dead_address_is_a_clear_error(tmp_path, monkeypatch, capsys):
