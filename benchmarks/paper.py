@@ -61,7 +61,7 @@ def fit_profile(claims: list[Claim], runs: Runs) -> fit.Profile:
 def scorecard(card: Scorecard) -> str:
     def row(score: Score) -> list[str]:
         claim, unit = score.claim, score.claim.quantity.unit
-        figures = with_unit(claim.paper, unit, "g"), with_unit(score.model, unit), f"{score.error:+.0%}"
+        figures = with_unit(claim.paper, unit, "g"), with_unit(score.model, unit), f"{score.error:+z.0%}"
         return [f"`{claim.id}`", *figures]
 
     return f"{card.summary()}\n\n" + table(["Claim", "Paper", "Model", "Error"], map(row, card.default))

@@ -43,7 +43,7 @@ def _figures(score: Score) -> tuple[str, str]:
 
 
 def _error(score: Score) -> Text:
-    return Text(f"{score.error:+6.0%}", "green" if score.agrees else "yellow")
+    return Text(f"{score.error:+z6.0%}", "green" if score.agrees else "yellow")
 
 
 def _print_score(console: Console, score: Score) -> None:
