@@ -48,10 +48,13 @@ def _quiet_dask() -> Iterator[None]:
     """Dask logs with tracebacks what we report in a sentence."""
     from distributed.versions import VersionMismatchWarning
 
-    for name in ("distributed", "tornado", "asyncio"):
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
-    with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-        yield
+    earlier = logging.root.manager.disable
+    logging.disable()  # several of its loggers have a level of their own
+    try:
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            yield
+    finally:
+        logging.disable(earlier)
 
 
 class Cluster:

@@ -93,15 +93,22 @@ def plan_sweep(
     points = {}
     for network in _told_apart("network", networks, loaded):
         graph = fingerprint(network.name, network.layers, network.loss)
-        for base, chosen in product(bases, product(*lists.values())):
-            point = Point(network, base, common | dict(zip(lists, chosen, strict=True)), inference)
-            settings = sorted((key, _canonical(value)) for key, value in point.settings().items())
-            points[fingerprint(graph, base.name, settings, inference, *base.parts.identity)] = point
+        for base in bases:
+            unvaried = {key: value for key, value in (base.settings() | common).items() if key not in lists}
+            shared = fingerprint(graph, base.name, _canonical(unvaried), inference, *base.parts.identity)
+            for chosen in product(*lists.values()):
+                varied = dict(zip(lists, chosen, strict=True))
+                points[fingerprint(shared, _canonical(varied))] = Point(
+                    network, base, common | varied, inference
+                )
     return Sweep(tuple(lists), points, _warnings(list(points.values())))
 
 
-def _canonical(value: Value) -> Value:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+def _canonical(settings: Mapping[str, Value]) -> list[tuple[str, Value]]:
+    return sorted(
+        (key, int(value) if isinstance(value, float) and value.is_integer() else value)
+        for key, value in settings.items()
+    )
 
 
 def _refuse_repeats(what: str, values: Sequence[object]) -> None:

@@ -93,17 +93,17 @@ class Summary:
         examined = f"the {count:,} examples" + (" that were looked at" if count < len(self._split) else "")
         is_constant = (inputs == inputs[0]).all(axis=0).reshape(-1)
         is_picture = self._split.values is Values.PIXELS or min(dataset.shape[1:]) > 1
-        within = (1, 2, 3) if dataset.shape.size == dataset.shape.channels else (1, 2)
-        is_blank = (np.ptp(inputs, axis=within) == 0).reshape(count, -1).all(axis=1)
+        is_flat = dataset.shape.size == dataset.shape.channels
+        is_blank = (np.ptp(inputs, axis=3 if is_flat else (1, 2)) == 0).reshape(count, -1).all(axis=1)
         if count > 1 and is_constant.all():
             yield f"all of {examined} are {'blank' if is_blank.all() else 'the same'}"
         elif is_picture and is_blank.any():
             first = self._split.name_of(self._indices[int(is_blank.argmax())])
             yield f"blank inputs, of one colour: {is_blank.sum():,} of {examined}, such as example {first}"
-        elif dataset.is_table and not is_picture and count > 1 and is_constant.any():
-            features = np.array(dataset.reading.features)[is_constant] if within != (1, 2) else []
-            if names := [dataset.reading.headings[column] or str(column + 1) for column in features]:
-                yield f"some columns are constant in {examined}: {_listed(names)}"
+        elif dataset.is_table and is_flat and not is_picture and count > 1 and is_constant.any():
+            columns = np.array(dataset.reading.features)[is_constant]
+            names = [dataset.reading.headings[column] or str(column + 1) for column in columns]
+            yield f"some columns are constant in {examined}: {_listed(names)}"
 
 
 def _sample(split: Split, size: int) -> tuple[list[int], NDArray[np.float32]]:

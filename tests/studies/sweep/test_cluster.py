@@ -1,6 +1,7 @@
 """A real Dask scheduler and workers, on loopback."""
 
 import json
+import logging
 import signal
 import socket
 import subprocess
@@ -29,7 +30,7 @@ def address_in(path):
         return None
 
 
-def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, monkeypatch, capsys):
+def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, monkeypatch, capsys, caplog):
     theirs = tmp_path / "cluster"  # where the user's files are not
     theirs.mkdir()
     monkeypatch.chdir(tmp_path)
@@ -70,11 +71,14 @@ def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, monke
         # With no worker left a sweep waits, until it loses its scheduler too.
         workers[1].kill()
         workers[1].wait()
+        monkeypatch.setattr(logging.getLogger("distributed"), "handlers", [caplog.handler])
+        caplog.clear()
         status = background.submit(main, [*command, "--out", "lost.csv", "--scheduler", address])
         wait_until(lambda: "no workers yet" in capsys.readouterr().err or status.done())
         scheduler.kill()
         assert status.result(timeout=120) == 2
         assert "scheduler was lost" in capsys.readouterr().err
+        assert not caplog.records
 
     assert main([*command, "--out", "local.csv", "--jobs", "1"]) == 0
     assert Path("dask.csv").read_bytes() == Path("local.csv").read_bytes()
