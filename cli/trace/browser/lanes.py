@@ -66,6 +66,8 @@ class Lanes(RowList):
         waits = next((at for at, row in enumerate(view.rows) if row.key.type == "stall"), 0)
         kept = view.row_of(self._chosen.side, self._chosen.key) if self._chosen else None
         self.current = waits if kept is None else kept
+        if kept is None:
+            view.selected = None  # its lane has been folded into another
         self.redraw()
 
     def draw(self) -> list[Text]:

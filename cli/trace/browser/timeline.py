@@ -89,7 +89,7 @@ class TimelinePage(DescribedPage):
         self.update()
 
     def action_next_stage(self) -> None:
-        if self.view.subject:
+        if self.view.subject and self._stages.keys:
             self._stages.choose((self._stages.current + 1) % self._stages.row_count)
 
     def action_fit(self) -> None:
