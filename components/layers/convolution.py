@@ -1,6 +1,7 @@
 """Conv and FC layers: the operands that each stage moves."""
 
 from collections.abc import Container
+from functools import lru_cache
 
 from shiftbnn.components.geometry import Convolution
 from shiftbnn.components.schedule import tiler
@@ -16,6 +17,11 @@ from shiftbnn.components.schedule.tiling import Holding, Problem, Shaped, TiledO
 from shiftbnn.components.schedule.walk import Walk
 from shiftbnn.components.terms import Stage, Traffic
 from shiftbnn.workloads.graph import LINEAR
+
+
+@lru_cache(maxsize=256)
+def _as_resident(operand: TiledOperand) -> TiledOperand:
+    return operand._replace(resident=True)
 
 
 class ConvolutionPass:
@@ -77,8 +83,7 @@ class ConvolutionPass:
     def _problem(self, resident: Container[MapName], nb_bytes: int) -> Problem:
         layout = self._round.layout
         operands = tuple(
-            operand._replace(resident=True) if name in resident else operand
-            for operand, _, name in self._operands
+            _as_resident(operand) if name in resident else operand for operand, _, name in self._operands
         )
         return Problem(
             hardware=layout.hardware,

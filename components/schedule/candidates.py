@@ -17,6 +17,8 @@ from shiftbnn.workloads.graph import Axis
 
 # A number for every candidate. The three axes are its output channels, its input channels and its pixels.
 Grid = NDArray[np.floating[Any]]
+ZERO: Grid = np.zeros((1, 1, 1))
+ONE: Grid = np.ones((1, 1, 1))
 
 
 def tile_sizes(total: int, unit: int) -> list[int]:
