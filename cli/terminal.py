@@ -1,10 +1,12 @@
 """What every view shares: consoles, tables, inert text and units."""
 
 import json
-import sys
+from collections.abc import Sequence
 from typing import Any
 
+import msgspec
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -19,6 +21,7 @@ KIND_LABELS = {
     "gradients": "gradient sums",
     "control": "control",
 }
+_MOST_STYLED_ROWS = 2000
 
 
 class _Output(Console):
@@ -45,8 +48,11 @@ def warn(message: str) -> None:
 
 def print_json(result: dict[str, Any]) -> None:
     """Every result names the release that made it."""
-    json.dump({"version": VERSION} | result, sys.stdout, indent=2, allow_nan=False)
-    print()
+    result = {"version": VERSION} | result
+    try:  # the json module indents in Python, which takes seconds for thousands of layers
+        print(msgspec.json.format(json.dumps(result, allow_nan=False), indent=2))
+    except msgspec.DecodeError:  # a file's name that is not Unicode
+        print(json.dumps(result, indent=2))
 
 
 def table(*headers: str, text_columns: int = 1) -> Table:
@@ -55,6 +61,23 @@ def table(*headers: str, text_columns: int = 1) -> Table:
     for index, header in enumerate(headers):
         view.add_column(plain(header), justify="left" if index < text_columns else "right", overflow="fold")
     return view
+
+
+def print_rows(console: Console, view: Table, rows: Sequence[Sequence[Text | str]]) -> None:
+    """Fills a table and prints it. rich is slow, so a very long one is aligned here, without styles."""
+    if len(rows) <= _MOST_STYLED_ROWS:
+        for row in rows:
+            view.add_row(*row)
+        console.print(view)
+        return
+    lines = [[str(cell) for cell in row] for row in ([column.header for column in view.columns], *rows)]
+    widths = [max(map(cell_len, cells)) for cells in zip(*lines, strict=True)]
+    for line in lines:
+        padded = []
+        for cell, width, column in zip(line, widths, view.columns, strict=True):
+            room = " " * (width - cell_len(cell))
+            padded.append(cell + room if column.justify == "left" else room + cell)
+        print("  ".join(padded), file=console.file)
 
 
 def _scaled(value: float, units: tuple[str, ...], smallest: float) -> str:

@@ -9,6 +9,7 @@ from rich.text import Text
 from shiftbnn.cli.terminal import (
     KIND_LABELS,
     plain,
+    print_rows,
     si_bytes,
     si_count,
     si_joules,
@@ -69,6 +70,22 @@ def _split(parts: ByKind) -> str:
     return f"{si_bytes(parts.total)}: {', '.join(shown)}"
 
 
+def _cells(layer: LayerResult, period_ps: int) -> list[Text | str]:
+    name = plain(layer.name)
+    if layer.activation and layer.stage == "FW":
+        name.append(f"+{layer.activation}", "dim")
+    return [
+        name,
+        layer.stage,
+        si_seconds(layer.cycles * period_ps / 1e12),
+        f"{layer.pe_utilisation:.0%}" if layer.macs else Text("–", "dim"),
+        si_bytes(layer.dram_bytes.total),
+        si_bytes(layer.dram_bytes.epsilon),
+        si_joules(layer.energy_joules.total),
+        _waiting(layer),
+    ]
+
+
 def print_run(console: Console, result: RunResult, changes: Sequence[str]) -> None:
     console.print(heading(result, changes, f" on {result.platform}"), end="\n\n")
     view = table(
@@ -76,19 +93,7 @@ def print_run(console: Console, result: RunResult, changes: Sequence[str]) -> No
     )
     for column in view.columns[1:]:
         column.no_wrap = True
-    for layer in result.layers:
-        fused = Text(f"+{layer.activation}", "dim") if layer.activation and layer.stage == "FW" else ""
-        view.add_row(
-            plain(layer.name) + fused,
-            layer.stage,
-            si_seconds(layer.cycles * result.period_ps / 1e12),
-            f"{layer.pe_utilisation:.0%}" if layer.macs else Text("–", "dim"),
-            si_bytes(layer.dram_bytes.total),
-            si_bytes(layer.dram_bytes.epsilon),
-            si_joules(layer.energy_joules.total),
-            _waiting(layer),
-        )
-    console.print(view)
+    print_rows(console, view, [_cells(layer, result.period_ps) for layer in result.layers])
     console.print(Text("waited for: the data that the SPUs idled for most, and idle time's share", "dim"))
 
     energy = result.energy_joules

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
+from operator import add, sub
 from typing import NoReturn
 
 from shiftbnn.components.setting import check_settings, setting
@@ -115,10 +116,10 @@ class Ddr3Activity:
     busy_ps: int = 0
 
     def __add__(self, other: Ddr3Activity) -> Ddr3Activity:
-        return Ddr3Activity(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Ddr3Activity(*map(add, vars(self).values(), vars(other).values()))
 
     def __sub__(self, other: Ddr3Activity) -> Ddr3Activity:
-        return Ddr3Activity(*(a - b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Ddr3Activity(*map(sub, vars(self).values(), vars(other).values()))
 
     def core_energy_pj(self, spec: Ddr3Spec) -> dict[str, float]:
         """Energy inside the DRAM parts, without I/O and termination. The values add up to the total."""

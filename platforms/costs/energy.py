@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from operator import add
 
 from shiftbnn.components.setting import setting
 
@@ -82,7 +83,7 @@ class Energy:
         return 2 * macs / self.total / 1e9 if self.total else 0.0
 
     def __add__(self, other: "Energy") -> "Energy":
-        return Energy(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Energy(*map(add, vars(self).values(), vars(other).values()))
 
 
 def summed(amounts: Iterable[tuple[str, float]]) -> dict[str, float]:
