@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import gc
 import io
 import os
 import sys
@@ -79,6 +80,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="shiftbnn.spell")
     # Nothing here uses BLAS, whose idle threads would slow the start and crowd the kernels' own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A run makes many short-lived objects and few cycles, so the collector need not look so often.
+    gc.set_threshold(50_000)
     if sys.stdout is None:
         return _fail("standard output is closed, so there is nowhere to print the result")
     try:

@@ -33,9 +33,9 @@ class _Job:
 class _Alarm(simpy.Event):
     """A timeout that can be waited for before its delay is known, which saves a wake-up a transaction."""
 
-    def set(self, delay: int) -> None:
+    def __init__(self, env: simpy.Environment) -> None:
+        super().__init__(env)
         self._ok, self._value = True, None  # as simpy.Timeout does
-        self.env.schedule(self, delay=delay)
 
 
 class Ddr3Channel(Module):
@@ -46,8 +46,8 @@ class Ddr3Channel(Module):
         self._share, self._forecast, self._tck_ps = share, list(share.forecast), tck_ps
         self._jobs: deque[_Job] = deque()
         self._tagged: dict[int, _Job] = {}
-        self._alarm: _Alarm | None = None
-        self._start_ps = 0
+        self._alarm, self._asleep = _Alarm(self.env), False
+        self._start_ps = self._alarm_ps = 0
         self._finished_busy_ps = 0
         self.env.process(self._serve())
 
@@ -73,29 +73,32 @@ class Ddr3Channel(Module):
         if not self._jobs:
             self._start_ps = now_ps
         self._jobs.append(job)
-        if self._alarm is not None:
+        if self._asleep:
             # On a clock in other units the process wakes now, and `wait` converts the rest.
-            self._alarm.set(job.end_cycle * self._tck_ps - now_ps if self.time_unit_ps == 1 else 0)
-            self._alarm = None
+            delay_ps = job.end_cycle * self._tck_ps - now_ps if self.time_unit_ps == 1 else 0
+            self._asleep, self._alarm_ps = False, now_ps + delay_ps
+            self.env.schedule(self._alarm, simpy.events.NORMAL, delay_ps)
 
     def _serve(self) -> Process[None]:
-        jobs = self._jobs
+        jobs, alarm, listeners, now_ps = self._jobs, self._alarm, self.hooks.transactions, self.now_ps
         while True:
             if not jobs:
-                self._alarm = _Alarm(self.env)
-                yield self._alarm
-            job, now_ps = jobs[0], self.now_ps
+                alarm.callbacks, self._asleep = [], True
+                yield alarm
+                now_ps = self._alarm_ps
+            job = jobs[0]
             while (end_ps := job.end_cycle * self._tck_ps) > now_ps:
                 yield self.wait(end_ps - now_ps)
                 now_ps = end_ps
             jobs.popleft()
-            if self.hooks.transactions:
+            if listeners:
                 self._trace(job, now_ps)
             self._finished_busy_ps += now_ps - self._start_ps
             self._start_ps = now_ps
-            job.transaction.channels_left -= 1
-            if not job.transaction.channels_left:
-                job.transaction.done.succeed()
+            transaction = job.transaction
+            transaction.channels_left -= 1
+            if not transaction.channels_left:
+                transaction.done.succeed()
 
     def _trace(self, job: _Job, end_ps: int) -> None:
         payload = job.transaction.payload

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from shiftbnn.components.geometry import Convolution, Phases
@@ -94,6 +95,7 @@ def neighbours_share(layer: Convolution, stage: Stage) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def steps_along(phases: Phases, pixels_at_once: int = 1, taps_at_once: int = 1) -> int:
     return sum(ceil_div(pixels, pixels_at_once) * ceil_div(taps, taps_at_once) for pixels, taps in phases)
 
