@@ -28,6 +28,7 @@ class TraceIndex:
         self.error: InputError | None = None
         self._extents: dict[int, Extent] = {}
         self._spool = Spool()
+        self._next_block = 0  # the first of the spool that the step has not seen
         self._feed = Feed(reader, _selected(reader, selection))
         self._open(0)
 
@@ -72,7 +73,7 @@ class TraceIndex:
     def _open(self, position: int) -> None:
         self.position = position
         self.step = StepIndex(self._spool, transactions=self.summary.header.level == "transaction")
-        self._next_block: int = 0
+        self._next_block = 0
 
     def _reach(self) -> Extent:
         """The step, and the time between it and its neighbours."""
