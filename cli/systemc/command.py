@@ -91,10 +91,10 @@ def _start_of(args: argparse.Namespace) -> "Start":
         raise InputError("--input-size is for .onnx files; a checkpoint knows its input's size")
     network = None if is_trained else load_network(args.network, input_size=args.input_size)
     request = Request(
-        network,
-        args.platform,
-        options.settings_from(args),
-        args.data,
+        network=network,
+        platform=args.platform,
+        settings=options.settings_from(args),
+        data=args.data,
         steps=args.steps,
         scaling=Scaling.given(args.input_scale, args.input_mean, args.input_deviation),
         target=args.target,

@@ -32,7 +32,7 @@ _GENERATED_EVAL_MACS = 10**11  # made-up data is not worth minutes of evaluation
 _VALUE_KEYS = ("mapping", "tile.size")  # hardware that decides which GRNG serves a weight
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
     """None takes the checkpoint's value, or in a new run the default."""
 

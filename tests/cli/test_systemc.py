@@ -127,3 +127,15 @@ def test_bad_input_is_explained_and_overwrites_nothing(tmp_path, capsys, base, m
     assert main(["systemc", "image", "b-mlp", str(path), "--base", base]) == 2
     assert message in capsys.readouterr().err
     assert path.read_text() == "mine"
+
+
+@pytest.mark.parametrize("steps", [[], ["--steps", "2"]])
+def test_an_image_holds_the_examples_of_the_data_that_is_named(tmp_path, capsys, steps):
+    network, data = tmp_path / "tiny.toml", tmp_path / "set.npz"
+    network.write_text(network_to_toml(tiny_network()), "utf-8")
+    channels, height, width = tiny_network().layers[0].shape
+    np.savez(data, x_train=np.full((4, height, width, channels), 0.5), y_train=[0, 1, 0, 1])
+    settings = [word for key, value in SMALL.items() for word in ("--set", f"{key}={value}")]
+    soc, printed = run_image(capsys, tmp_path / "job.bin", network, "--data", data, *steps, *settings)
+    half = 2 ** (soc.image.config.numerics.activation_fraction - 1)
+    assert "set.npz" in printed["data"] and set(soc.image.inputs(soc.memory)) == {half}

@@ -67,7 +67,8 @@ def test_retrieving_epsilon_changes_no_bit_in_1000_steps(run, stored, retrieved)
 def test_no_two_steps_or_lanes_share_their_epsilon(stored, retrieved):
     """The baseline's ε can be read in its memory, and its twin's LFSRs keep in step with it."""
     requests = (
-        Request(tiny_network(), name, SETTINGS, steps=1000, log_every=1) for name in (stored, retrieved)
+        Request(network=tiny_network(), platform=name, settings=SETTINGS, steps=1000, log_every=1)
+        for name in (stored, retrieved)
     )
     trainers = [Trainer(new_run(request), Progress()) for request in requests]
     image = trainers[0].bench.image
