@@ -122,13 +122,7 @@ def new_run(request: Request) -> Setup:
 
 def resumed_run(request: Request, saved: Checkpoint) -> Setup:
     old, done = saved.plan, saved.progress.step
-    if (
-        request.network is not None
-        and (other := load_network(request.network)).layers != saved.network.layers
-    ):
-        raise _conflict(
-            saved, f"it holds the network {saved.network.name}, and {other.name} has other layers"
-        )
+    notes = [] if request.network is None else _check_network(load_network(request.network), saved)
     config = _resumed_config(request, saved)
     data = old.data if request.data is None else request.data
     if request.data is None and data is not None and not Path(data).exists():
@@ -157,13 +151,35 @@ def resumed_run(request: Request, saved: Checkpoint) -> Setup:
         eval_every=old.eval_every if request.eval_every is None else request.eval_every,
         eval_examples=old.eval_examples if request.eval_examples is None else request.eval_examples,
     )
-    scale, notes = config.numerics.rate_scale, []
+    scale = config.numerics.rate_scale
     if steps != old.steps and any(scale(step, steps) != scale(step, old.steps) for step in range(done)):
         notes.append(
             f"the rate fell on a schedule for {old.steps:,} steps and now follows one for {steps:,}, "
             "so the result will differ from an unbroken run's; train.schedule_steps fixes the schedule ahead"
         )
     return _setup(saved.network, config, plan, divided(dataset, held_out), notes)
+
+
+def _check_network(named: Network, saved: Checkpoint) -> list[str]:
+    """Returns warnings. Release 0.1.0 left parts of ONNX files out, and recorded no `source_input`."""
+    kept = saved.network
+    if named.layers == kept.layers:
+        return []
+    is_older_import = named.source_input and not kept.source_input and named.name == kept.name
+    if is_older_import and _weight_counts(named) == _weight_counts(kept):
+        return [
+            f"this run began with another reading of {named.name}'s file, and keeps to it; "
+            "a new run would compute all that the file says"
+        ]
+    raise _conflict(
+        saved,
+        f"it holds the network {kept.name}, and {named.name} has other layers; "
+        f"leave out {option('network', flag='NETWORK')} to go on with the checkpoint's",
+    )
+
+
+def _weight_counts(network: Network) -> list[int]:
+    return [network.weights_of(layer) for layer in network.layers if layer.has_weights]
 
 
 def _check_reading(request: Request, saved: Checkpoint) -> None:

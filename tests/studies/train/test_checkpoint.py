@@ -4,11 +4,13 @@ import hashlib
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from shiftbnn import InputError, predict, train
 from shiftbnn.studies.output_files import claimed, replacing
 from shiftbnn.studies.train.checkpoint import read_checkpoint
+from support.onnx_models import Model
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.ckpt"
 
@@ -24,6 +26,24 @@ def test_format_1_still_predicts_and_resumes_to_the_same_bits(tmp_path):
     assert predict(SAMPLE).steps == 150
     copy = shutil.copy(SAMPLE, tmp_path)
     assert train(checkpoint=copy, resume=True, steps=300).digest.startswith("8ad2cda2735f4dab")
+
+
+def normalised_model(hidden):
+    m = Model("n", 4)
+    x = m.Relu(m.Gemm("x", m.normal(4, hidden)))
+    m.Gemm(m.BatchNormalization(x, *np.abs(m.normal(4, hidden))), m.normal(hidden, 3))
+    return m
+
+
+def test_the_first_releases_run_of_an_onnx_file_resumes_with_the_command_that_made_it(tmp_path):
+    """That release left this model's batch norm out. The digest is that of its own unbroken run."""
+    copy = shutil.copy(SAMPLE.with_name("format1_onnx.ckpt"), tmp_path)
+    for steps in (6, 8):
+        result = train(normalised_model(5).save(tmp_path), checkpoint=copy, resume=True, steps=steps)
+        assert "another reading of model's file" in result.warnings[0]
+    assert result.digest.startswith("1815cf24ffbfbbe4")
+    with pytest.raises(InputError, match="other layers; leave out network"):
+        train(normalised_model(6).save(tmp_path), checkpoint=copy, resume=True)
 
 
 def test_any_changed_or_missing_byte_is_noticed(tmp_path):
