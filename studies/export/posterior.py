@@ -26,6 +26,15 @@ def trained_network(saved: Checkpoint) -> Network:
     return replace(network, initial_means=means, initial_sigmas=sigmas)
 
 
+def with_every_sigma(network: Network) -> Network:
+    """A layer without σ has a σ of 0, and not the one that training would start from."""
+    zeros = {
+        name: InitialMean(*(np.broadcast_to(np.float32(0), part.shape) for part in mean if part is not None))
+        for name, mean in network.initial_means.items()
+    }
+    return replace(network, initial_sigmas={**zeros, **network.initial_sigmas})
+
+
 def _reordered(network: Network, layer: Layer, rows: NDArray[np.float64]) -> InitialMean:
     weights, bias = np.split(rows.astype(np.float32), [network.fan_in(layer)], axis=1)
     if layer.kind is Kind.FC:  # stored as its input is: [row][column][channel]

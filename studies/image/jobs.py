@@ -58,7 +58,7 @@ def first_job(network: Network, request: Request, *, trains: bool) -> Start:
     """What a functional run starts from."""
     config = configure(request.platform or "shift-bnn", request.settings)
     bench, data, warnings = first_step(
-        network, config, request.data, scaling=request.scaling, target=request.target
+        network, config, request.data, scaling=request.scaling, target=request.target, trains=trains
     )
     return Start(bench, trains, data, warnings)
 

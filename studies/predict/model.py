@@ -1,30 +1,25 @@
 """What predicts: a checkpoint, or an ONNX file with its own weights."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
 from shiftbnn.errors import InputError, option
 from shiftbnn.platforms.catalog import PlatformLike, configure
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.host.image import Bytes
-from shiftbnn.studies.export.posterior import trained_network
+from shiftbnn.studies.export.posterior import trained_network, with_every_sigma
 from shiftbnn.studies.output_files import PathLike
 from shiftbnn.studies.train.checkpoint import Checkpoint, is_run_setting, read_checkpoint
 from shiftbnn.workloads.datasets.for_network import reading_for, target_names
 from shiftbnn.workloads.datasets.reading import Reading, Scaling
-from shiftbnn.workloads.graph import InitialMean, Network
+from shiftbnn.workloads.graph import Network
 from shiftbnn.workloads.load import load_network
 
-_WORD_SETTINGS = (
-    "bits",
-    "format.weight",
-    "format.sigma",
-    "format.activation",
-)  # they say what a checkpoint's words mean
+# They say what a checkpoint's words mean.
+_WORD_SETTINGS = ("bits", "format.weight", "format.sigma", "format.activation")
 
 
 @dataclass(frozen=True)
@@ -34,9 +29,7 @@ class Model:
     config: Config
     warnings: tuple[str, ...]
     saved: Checkpoint | None = None
-    parameters: Bytes | None = (
-        None  # if None, they are the network's initial μ and σ, in formats yet to choose
-    )
+    parameters: Bytes | None = None  # None: the network's initial μ and σ, in formats yet to choose
 
     @property
     def class_names(self) -> tuple[str, ...]:
@@ -97,7 +90,7 @@ def _from_checkpoint(
         if key.startswith("format.") or key in ("train.initial_sigma", "train.sigma_floor")
     }
     config = configure(platform or saved.config, {**kept, **anew, **settings})
-    return Model(saved.path, _with_every_sigma(trained_network(saved)), config, tuple(warnings), saved)
+    return Model(saved.path, with_every_sigma(trained_network(saved)), config, tuple(warnings), saved)
 
 
 def _from_file(
@@ -135,7 +128,7 @@ def _from_file(
         warnings.append(
             f"{network.name} ends in a sigmoid; the probabilities here are a softmax of its outputs"
         )
-    return Model(path, _with_every_sigma(network), config, tuple(warnings))
+    return Model(path, with_every_sigma(network), config, tuple(warnings))
 
 
 def _is_bayesian(config: Config) -> bool:
@@ -148,12 +141,3 @@ def _one_sample(config: Config) -> list[str]:
     return [
         f"one sample cannot disagree with itself, so mutual information is 0; try {option('samples', 16)}"
     ]
-
-
-def _with_every_sigma(network: Network) -> Network:
-    """A layer without σ has a σ of 0, and not the one that training would start from."""
-    zeros = {
-        name: InitialMean(*(np.broadcast_to(np.float32(0), part.shape) for part in mean if part is not None))
-        for name, mean in network.initial_means.items()
-    }
-    return replace(network, initial_sigmas={**zeros, **network.initial_sigmas})

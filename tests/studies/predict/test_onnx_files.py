@@ -88,6 +88,15 @@ def test_training_moves_only_the_formats_that_have_no_room(tmp_path):
             assert any("no room" in each for each in result.warnings) == bool(moved)
 
 
+def test_a_functional_inference_computes_the_file_without_trainings_sigma(tmp_path):
+    m = two_layers(0.01, 1)
+    examples = m.normal(4, 6) * 40
+    model, data = saved(tmp_path, m, examples, y_test=[1, 0, 2, 0])
+    for bits, error in ((32, 1e-5), (16, 0.05)):
+        step = simulate(model, samples=2, bits=bits, inference=True, functional=True, data=data)
+        assert step.loss == pytest.approx(-np.log(reference(m, examples)[0, 1]), abs=error)
+
+
 def test_pixels_are_scaled_as_the_user_says_or_with_a_warning(tmp_path):
     m = Model("n", 3, 8, 8)
     m.Flatten(m.Conv("x", m.normal(3, 3, 8, 8) / 10))

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -136,3 +137,9 @@ def test_format_2_still_predicts_and_resumes_to_the_same_bits():
     assert predict(SAMPLE).to_json()["rmse"] == pytest.approx(0.6369998)
     copy = shutil.copy(SAMPLE, "a.ckpt")
     assert train(checkpoint=copy, resume=True, steps=200).digest.startswith("bdd101865861b3c3")
+
+
+def test_a_functional_step_standardises_its_targets_and_warns_of_a_classifier_with_one_output():
+    step = simulate(replace(network(), loss="gaussian"), functional=True, data="set")
+    assert step.loss < 20 and not any(step.saturations.values())
+    assert "task=regression" in simulate(network(), functional=True).warnings[0]
