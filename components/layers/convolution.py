@@ -58,8 +58,8 @@ class ConvolutionPass:
         self._add_maps()
 
     def demand(self, resident: Container[MapName], nb_bytes: int) -> Demand:
-        tiling = tiler.best_tiling(self._problem(resident, nb_bytes))
-        return DOES_NOT_FIT if isinstance(tiling, TooSmall) else Demand(tiling.cost, tiling.nb_bytes)
+        choice = tiler.best_choice(self._problem(resident, nb_bytes))
+        return DOES_NOT_FIT if isinstance(choice, TooSmall) else Demand(choice.cost, choice.nb_bytes)
 
     def plan(self, room: Room) -> Pass:
         problem = self._problem(room.resident, room.nb_bytes)

@@ -1,7 +1,7 @@
 """The tile sizes that the tiler tries for a pass."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from operator import mul
 from typing import Any, NamedTuple
@@ -51,19 +51,23 @@ class AxisOption(NamedTuple):
 class Sizes(NamedTuple):
     """Each list goes from the largest to the smallest."""
 
-    outputs: list[tuple[int, int]]  # groups, and outputs of each
-    inputs: list[int]
-    pixels: list[tuple[AxisOption, AxisOption, int]]  # rows, columns, and waves on the same weights
+    outputs: Sequence[tuple[int, int]]  # groups, and outputs of each
+    inputs: Sequence[int]
+    pixels: Sequence[tuple[AxisOption, AxisOption, int]]  # rows, columns, and waves on the same weights
 
     def only(self, output: int, input_: int, pixel: int) -> "Sizes":
-        return Sizes([self.outputs[output]], [self.inputs[input_]], [self.pixels[pixel]])
+        return Sizes((self.outputs[output],), (self.inputs[input_],), (self.pixels[pixel],))
 
 
-def sizes_to_try(problem: Problem) -> Sizes:
-    return _sizes_to_try(problem._replace(operands=(), nb_bytes=0))
+def candidates_for(problem: Problem) -> "Candidates":
+    return _candidates_for(problem._replace(operands=(), nb_bytes=0))
 
 
 @lru_cache(maxsize=64)
+def _candidates_for(problem: Problem) -> "Candidates":
+    return Candidates(problem.layer, _sizes_to_try(problem), problem.waves)
+
+
 def _sizes_to_try(problem: Problem) -> Sizes:
     layer, mapping = problem.layer, problem.hardware.mapping
     at_once = [(mapping.unrolling(layer, stage), problem.team(stage)) for stage in problem.stages]
@@ -76,7 +80,8 @@ def _sizes_to_try(problem: Problem) -> Sizes:
 
 
 def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption, int]]:
-    rows, columns = _axis_options(problem, "rows"), _axis_options(problem, "columns")
+    rows = _axis_options(problem, "rows")
+    columns = rows if _is_symmetric(problem) else _axis_options(problem, "columns")
     # A float32 sum depends on its order, so GC's tiles must then follow each other in raster order.
     needs_raster_order = problem.bits == 32 and problem.stages == ("GC",)
 
@@ -91,6 +96,15 @@ def _pixel_options(problem: Problem) -> list[tuple[AxisOption, AxisOption, int]]
     return whole_maps + [
         (row, column, 1) for row in rows for column in columns if is_worth_trying(row, column)
     ]
+
+
+def _is_symmetric(problem: Problem) -> bool:
+    layer, fused = problem.layer, problem.fused
+    return (
+        (layer.rows, layer.source.height) == (layer.columns, layer.source.width)
+        and (fused is None or fused.rows == fused.columns)
+        and _spus_along(problem, "rows") == 1
+    )
 
 
 def _axis_options(problem: Problem, direction: Direction) -> list[AxisOption]:
@@ -160,7 +174,7 @@ class Candidates:
         rows, columns, waves_together = (
             np.array(each, float).T[..., None, None, :] for each in zip(*sizes.pixels, strict=True)
         )
-        self.rows = dict(zip(AxisOption._fields, rows, strict=True))
+        self._products: dict[str, Grid] = dict(zip(AxisOption._fields, rows * columns, strict=True))
         self.columns = dict(zip(AxisOption._fields, columns, strict=True))
         self.waves: Grid = waves_together
 
@@ -181,5 +195,4 @@ class Candidates:
 
     def over_both_axes(self, field: str) -> Grid:
         """The product of one field of `AxisOption` for the rows and for the columns."""
-        product: Grid = self.rows[field] * self.columns[field]
-        return product
+        return self._products[field]

@@ -22,6 +22,8 @@ _LOAD_WEIGHT = 0.1
 
 def _steps(total: int, tile_size: Grid, at_once: int) -> Grid:
     """Over all tiles of a loop, when the PEs take `at_once` of its iterations in a step."""
+    if at_once == 1:
+        return ONE * total
     return total // tile_size * np.ceil(tile_size / at_once) + np.ceil(total % tile_size / at_once)
 
 
@@ -33,6 +35,10 @@ class Estimate:
         self._pe_cycles = {stage: self._busy_cycles(stage) for stage in problem.stages}
         self._drawing_cycles = self._cycles_to_draw_all()
         self._transfers = {each: self._bytes_of(each) for each in problem.operands if not each.resident}
+
+    @property
+    def least_pe_cycles(self) -> float:
+        return sum(float(cycles.min()) for cycles in self._pe_cycles.values()) * self._problem.waves
 
     def cost(self, needs: Needs) -> Grid:
         """In cycles: the pass's time, plus a share of the time for which it keeps the memory busy."""

@@ -75,7 +75,8 @@ class FusedTiles:
         if (box := place.outputs()).size:  # otherwise the block lies past the last window
             blocks = [each.open(wave, box) for each in self._others.values() if isinstance(each, Slots)]
             words = {name: access.box(place).size for name, access in fusion.wanted.operands.items()}
-            op, views = None, list[Copy]()
+            op = None
+            views: list[Copy] = []
             if self._functional:
                 op = fusion.wanted.op_at(place, wave.lanes.count, self._operands(produced, box, wave, views))
             task = fusion.wanted.task(place, words)

@@ -165,7 +165,8 @@ class MapPlanner:
                 if last or not wanted.operands[name].stays:
                     closes.append(slots.block(wave))
             task = wanted.task(place, {name: box.size for name, box in boxes.items()})
-            op, views = None, list[Copy]()
+            op = None
+            views: list[Copy] = []
             if self._round.functional:
                 operands = {name: slots.operand(wave) for name, slots in moved.items()}
                 for name, maps in resident.items():

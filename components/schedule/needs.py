@@ -178,7 +178,6 @@ class Needs:
             holdings=holdings,
             summed_words=int(at(candidates.block_words[SUMMED_ARRAY[self._problem.stages[0]]])),
             partial_sum_bytes=int(at(self._partial_sum_bytes + self._saved_row_bytes)),
-            nb_bytes=int(at(self.nb_bytes)),
             turns={loop: int(at(turns)) for loop, turns in candidates.turns.items()},
             tiles=int(at(candidates.tiles)),
             cost=cost,

@@ -174,7 +174,6 @@ class Tiling(NamedTuple):
     holdings: tuple[Holding, ...]  # one for each of the problem's operands
     summed_words: int  # the results of one lane's largest tile
     partial_sum_bytes: int  # of one SPU's NBout, with the saved LFSR states
-    nb_bytes: int  # with those
     turns: dict[str, int]  # of each loop
     tiles: int  # of each stage, for all waves
     cost: float  # the tiler's estimate, in cycles

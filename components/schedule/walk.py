@@ -98,7 +98,8 @@ class Walk:
                         closes.append(slots.block(wave))
                 last = (number + 1) % sum_tiles == 0
                 task = commands.task(stage, place, wave, first=number % sum_tiles == 0, last=last)
-                op, views = None, list[Copy]()
+                op = None
+                views: list[Copy] = []
                 if functional:
                     op = commands.op(task, place, wave, self._operands(stage, place, wave, last, views))
                 # GC meets the weights only once their gradients are whole.

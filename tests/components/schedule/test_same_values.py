@@ -83,9 +83,7 @@ def with_random_tilings(monkeypatch, seed):
     @cache
     def any_tiling(problem):
         tilings = [each for each in tiler.legal_tilings(problem) if each.tiles <= 24]
-        # A cost of its own would keep the planner from fusing passes and from keeping maps.
-        best = best_tiling(problem)
-        return random.Random(seed).choice(tilings)._replace(cost=best.cost) if tilings else best
+        return random.Random(seed).choice(tilings) if tilings else best_tiling(problem)
 
     monkeypatch.setattr(tiler, "best_tiling", any_tiling)
 

@@ -7,7 +7,8 @@ import pytest
 
 from shiftbnn import NetworkBuilder, simulate
 from shiftbnn.components.schedule import tiler
-from shiftbnn.components.schedule.tiling import Tiling, TooSmall
+from shiftbnn.components.schedule.shortlist import Choice
+from shiftbnn.components.schedule.tiling import TooSmall
 
 # A pass then reads and writes memory, and its row holds no other layer's work.
 PASSES_APART = {"schedule.resident_maps": False, "schedule.fusion": False}
@@ -47,8 +48,12 @@ def chosen_and_all_rows(case, monkeypatch):
         if problem.stages == (case.stage,):
             problems.append(problem)
             return forced or best_tiling(problem)
-        return TooSmall(0, 0) if len(problem.stages) > 1 else best_tiling(problem)  # BW and GC stay apart
+        return best_tiling(problem)
 
+    def with_bw_and_gc_apart(problem, best_choice=tiler.best_choice):
+        return TooSmall(0, 0) if len(problem.stages) > 1 else best_choice(problem)
+
+    monkeypatch.setattr(tiler, "best_choice", with_bw_and_gc_apart)
     monkeypatch.setattr(tiler, "best_tiling", choose)
     chosen, rows = case.row(), []
     for tiling in tiler.legal_tilings(problems[-1]):
@@ -97,15 +102,15 @@ def test_a_layer_larger_than_the_buffers_moves_its_operands_few_times(stage, cha
 
 @pytest.mark.parametrize(("side", "nb_kib", "sharing_is_faster"), [(8, 8, False), (1, 192, True)])
 def test_bw_and_gc_share_a_pass_only_where_that_is_faster(side, nb_kib, sharing_is_faster, monkeypatch):
-    network, best_tiling = Case("shift-bnn", "BW", 32, 64, side, 3, {}).network(), tiler.best_tiling
+    network, best_choice = Case("shift-bnn", "BW", 32, 64, side, 3, {}).network(), tiler.best_choice
 
     def cycles(cost_of_sharing=None):
         def choose(problem):
-            tiling = best_tiling(problem)
-            is_forced = cost_of_sharing is not None and len(problem.stages) > 1 and type(tiling) is Tiling
-            return tiling._replace(cost=cost_of_sharing) if is_forced else tiling
+            choice = best_choice(problem)
+            is_forced = cost_of_sharing is not None and len(problem.stages) > 1 and type(choice) is Choice
+            return choice._replace(cost=cost_of_sharing) if is_forced else choice
 
-        monkeypatch.setattr(tiler, "best_tiling", choose)
+        monkeypatch.setattr(tiler, "best_choice", choose)
         rows = simulate(network, settings=PASSES_APART | {"nb.kib": nb_kib}).layers
         return sum(row.cycles for row in rows if row.name == "judged")
 
