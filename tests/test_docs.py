@@ -41,3 +41,7 @@ def test_the_readmes_commands_run(tmp_path, monkeypatch):
 def test_the_tutorial_shows_what_its_steps_print(tmp_path):
     run_console_blocks("docs/tutorial.md", tmp_path)
     run_python_blocks("docs/tutorial.md")
+
+
+def test_the_readme_shows_what_its_first_command_prints(tmp_path):
+    run_console_blocks("README.md", tmp_path)

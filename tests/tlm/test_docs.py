@@ -19,5 +19,5 @@ def test_the_page_mentions_every_public_name():
 def test_the_runner_notices_stale_output(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("```python\nprint(1)\n```\n\n```text\n2\n```\n")
-    with pytest.raises(AssertionError, match=r"page\.md:1 prints"):
+    with pytest.raises(AssertionError, match=r"page\.md:5 prints"):
         run_python_blocks(page)
