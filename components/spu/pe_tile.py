@@ -1,10 +1,13 @@
 """The PE tile: multiply-accumulators, with the rounding, ReLU and pooling behind them."""
 
+import math
+
 from shiftbnn.components.geometry import Convolution, Phases
 from shiftbnn.components.mappings.base import ConvTile, Mapping
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.components.spu.windows import Windows, phase_steps, phases_of, single_window, tap_classes
 from shiftbnn.components.terms import Activity, ceil_div
+from shiftbnn.errors import InputError
 from shiftbnn.native.ops import Span
 
 # These are the RTL's (rtl/hdl/spu.sv). A tile is decoded and set up. After its last step, that step passes 9
@@ -29,6 +32,21 @@ class PeTile:
 
     def __init__(self, mapping: Mapping) -> None:
         self._mapping = mapping
+
+    def check_fits(self, tile: ConvTile) -> None:
+        """A mapping that spreads further than the PEs go would be timed as hardware that nobody paid for."""
+        mapping = self._mapping
+        outputs, inputs, pixels, taps, _ = mapping.unrolling(tile.layer, tile.stage)
+        needs = {
+            "PEs": outputs * inputs * (pixels * taps) ** 2,
+            "GRNGs": math.prod(mapping.generator_blocks(tile.layer)),
+        }
+        for units, count in needs.items():
+            if count > mapping.pe_count:
+                raise InputError(
+                    f"the mapping {type(mapping).__name__} uses {count} {units} at once in {tile.stage}, "
+                    f"but with tile.size={mapping.size} an SPU has {mapping.pe_count}"
+                )
 
     def bias_turns(self, task: ConvolutionTask) -> int:
         """How often each output's bias takes a cycle."""

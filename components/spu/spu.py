@@ -15,6 +15,7 @@ from shiftbnn.components.spu.shift_array import ShiftArray
 from shiftbnn.components.spu.tasks import ConvolutionTask, ElementwiseTask, Task, TileCommand
 from shiftbnn.components.spu.team import shares
 from shiftbnn.components.terms import Activity, Lanes, Work, ceil_div
+from shiftbnn.errors import InputError
 from shiftbnn.tlm.module import Module, Process
 from shiftbnn.tlm.payload import Annotation, Payload, Status
 from shiftbnn.tlm.sockets import TargetSocket
@@ -62,7 +63,7 @@ class Spu(Module):
 
     def run(self, command: TileCommand) -> Process[Work]:
         """Takes the tile's time, and leaves its results in the buffers."""
-        work = self.work(command)
+        work = self._checked(self.work(command), "work")
         cycles = max(
             work.cycles,
             self._wpb.access_cycles(work.activity.wpb_words),
@@ -85,6 +86,13 @@ class Spu(Module):
             return []
         return self._sram.features(command.op, name)
 
+    def _checked(self, work: object, method: str) -> Work:
+        if not isinstance(work, Work) or work.cycles < 0:
+            raise InputError(
+                f"{type(self).__name__}.{method} returned {work!r}; it must return a Work of 0 or more cycles"
+            )
+        return work
+
     def _in_a_team(self, task: ConvolutionTask, spus: int) -> Work:
         """Each SPU has a part of the tile, and reads its own weights from the WPB."""
         parts = shares(self._hardware.mapping, task.tile, spus)
@@ -94,6 +102,7 @@ class Spu(Module):
 
     def _alone(self, task: ConvolutionTask) -> Work:
         tile, pe_tile, sweep = task.tile, self._pe_tile, self._grngs.sweep(task)
+        pe_tile.check_fits(tile)
         cycles = pe_tile.set_up_cycles(tile)
         if tile.stage == "GC":
             weights = self._dpu.draws(task)
@@ -160,7 +169,7 @@ class Spu(Module):
         words, lanes = command.swapped_words, command.lanes
         cycles = swap_cycles(self._hardware.mapping, words * lanes.per_spu)
         yield self.wait(cycles * self._hardware.period_ps)
-        work = yield from self.run(command)
+        work = self._checked((yield from self.run(command)), "run")
         nb_words = work.activity.nb_words + 2 * words * lanes.count
         return Work(cycles + work.cycles, work.activity._replace(nb_words=nb_words))
 
@@ -175,7 +184,7 @@ class Spu(Module):
                 yield self.wait(delay_ps)
             start_ps = self.now_ps
             run = self._swap_and_run if command.swapped_words else self.run
-            payload.extensions[Work] = yield from run(command)
+            payload.extensions[Work] = self._checked((yield from run(command)), "run")
             yield self.wait(0)  # transfers that end on the tile's last edge come first
         finally:
             self._busy = False
