@@ -1,6 +1,9 @@
 """The classes that a platform is built of."""
 
+import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from shiftbnn.components.buffers.neuron_buffer import NeuronBuffer
 from shiftbnn.components.buffers.wpb import Wpb
@@ -32,5 +35,17 @@ class PartClasses:
 
     @property
     def identity(self) -> tuple[str, ...]:
-        """It changes whenever the file that defines the parts does."""
-        return (*self.own.values(), self.source.digest) if self.source else tuple(self.own.values())
+        """It changes whenever the platform's file does, or another file that defines one of its classes."""
+        files = {file for part in self.own for file in _imported_files(getattr(self, part))}
+        digests = [PythonFile.read(file).digest for file in files]
+        return (*self.own.values(), *sorted(digests), *([self.source.digest] if self.source else []))
+
+
+def _imported_files(kind: type) -> Iterator[str]:
+    """Those of a class and its bases, apart from this package's, Python's and the platform's own file."""
+    for base in kind.__mro__:
+        package = base.__module__.partition(".")[0]
+        if not package.startswith("shiftbnn") and package not in sys.stdlib_module_names:
+            file = getattr(sys.modules.get(base.__module__), "__file__", None)
+            if file and Path(file).is_file():
+                yield file

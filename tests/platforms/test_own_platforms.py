@@ -94,6 +94,49 @@ def test_a_sweep_runs_own_parts_in_workers_and_notices_when_their_file_changes(t
     assert out.read_bytes() == before
 
 
+def test_a_sweep_notices_when_a_part_that_the_platforms_file_imports_changes(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    imported = shutil.copy(TALL.file, tmp_path / "imported_grid.py")
+    (tmp_path / "mine.py").write_text("from imported_grid import PLATFORM\n", "utf-8")
+    command = ["sweep", "b-mlp", "--platform", str(tmp_path / "mine.py"), "--out", str(tmp_path / "a.csv")]
+    assert main([*command, "--jobs", "1"]) == 0
+    imported.write_text(imported.read_text("utf-8").replace("// 2, 2)", "// 8, 8)"), "utf-8")
+    assert main([*command, "--jobs", "1"]) == 2
+
+
+class TooWide(TALL.parts.mapping):
+    grid = (8, 4)
+
+
+class TooManyGrngs(TALL.parts.mapping):
+    def generator_blocks(self, layer):
+        return (8, 2, 3, 1)
+
+
+class Early(Spu):
+    def work(self, command):
+        return super().work(command)._replace(cycles=-1)
+
+
+class Forgetful(Spu):
+    def run(self, command):
+        yield from super().run(command)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"mapping": TooWide}, "TooWide uses 32 PEs at once in FW, but with tile.size=4 an SPU has 16"),
+        ({"mapping": TooManyGrngs}, "uses 48 GRNGs"),
+        ({"spu": Early}, r"Early.work returned Work\(cycles=-1"),
+        ({"spu": Forgetful}, "Forgetful.run returned None; it must return a Work"),
+    ],
+)
+def test_a_part_that_no_hardware_could_be_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        simulate(tiny_network(), define_platform("mine", **given))
+
+
 def test_an_accelerator_in_a_hosts_model_takes_it():
     soc = Soc(TALL, {"samples": 2}, tiny_network())
     soc.run()
