@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from shiftbnn.components.setting import Setting, settings_of
-from shiftbnn.errors import InputError, unknown_name
+from shiftbnn.errors import InputError, option, unknown_name
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.workloads.text import read_toml
 
@@ -66,7 +66,8 @@ def _parse(document: dict[str, Any], default_name: str, built_in: Mapping[str, C
     known = [each.key for each in hardware_settings()]
     for key in changes:
         if key in settings_of(Config) and key not in known:
-            raise InputError(f"{key} belongs to a run, not to a platform; give it as --set {key}=VALUE")
+            where = option("settings", flag="--set")
+            raise InputError(f"{key} belongs to a run, not to a platform; give it with {where}")
         if key.rpartition(".")[2] in _OWN_KEYS:
             raise InputError(f"unknown key {key!r}; {', '.join(_OWN_KEYS)} go above the first [section]")
         if members := [each for each in known if each.startswith(f"{key}.")]:
