@@ -8,6 +8,7 @@ import numpy as np
 from shiftbnn.components.schedule.candidates import ONE, ZERO, Candidates, Grid
 from shiftbnn.components.schedule.needs import Needs
 from shiftbnn.components.schedule.tiling import Problem, Shaped, TiledOperand
+from shiftbnn.components.spu.function_units import QUEUE_ENTRIES
 from shiftbnn.components.spu.grng_bank import shifts_per_input, swap_cycles
 from shiftbnn.components.spu.pe_tile import PIPELINE_CYCLES
 from shiftbnn.components.terms import Stage, ceil_div
@@ -74,13 +75,28 @@ class Estimate:
         problem, candidates = self._problem, self._candidates
         finishing = self._pe_cycles["GC"] / candidates.turns["P"]
         waiting: Grid = np.maximum(0, self._drawing_cycles + skipping - finishing)
-        if problem.may_save_rows and not needs.style.saves_rows:
+        if needs.style.saves_rows or not problem.generates_epsilon:
+            return waiting
+        if problem.may_save_rows:
             # Saved rows would also spare the wait in a short last tile, which that mean hides.
             last_share = 1 - (candidates.turns["N"] - 1) * candidates.inputs / problem.layer.inputs
-            waiting = np.maximum(
-                waiting, np.where(needs.skips, self._drawing_cycles - finishing * last_share, 0)
-            )
+            last_waiting = np.where(needs.skips, self._drawing_cycles - finishing * last_share, 0)
+            waiting = np.maximum(waiting, last_waiting)
+        waiting = np.maximum(waiting, skipping - finishing * self._queued_share())
         return waiting
+
+    def _queued_share(self) -> Grid:
+        """Of a tile's row of gradients, what the queue lets the PEs sum while the GRNGs skip."""
+        layer, mapping = self._problem.layer, self._problem.hardware.mapping
+        if mapping.holds(layer, "GC"):
+            return ONE  # they also go on with the next rows' earlier pixels
+        unrolling = mapping.unrolling(layer, "GC")
+        inputs, taps = unrolling.inputs, unrolling.taps
+        kernel_entries = ceil_div(layer.rows.kernel, taps) * ceil_div(layer.columns.kernel, taps)
+        share: Grid = np.minimum(
+            1, QUEUE_ENTRIES / (np.ceil(self._candidates.inputs / inputs) * kernel_entries)
+        )
+        return share
 
     def _row_fetching_cycles(self) -> Grid:
         """With saved rows, each tile that draws ε first fetches its rows' LFSR states."""
