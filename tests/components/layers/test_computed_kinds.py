@@ -54,7 +54,7 @@ def test_the_constants_come_from_memory_and_are_never_trained():
 
 def test_a_shift_that_the_format_cannot_hold_is_refused():
     with pytest.raises(InputError, match=r"shifts by -40000, but with format.activation=8 .* within ±32768"):
-        affine_bench([1, 1], [3, -40000], {})
+        affine_bench([1, 1], [3, -40000], {"format.activation": 8})
 
 
 def test_the_gaussian_loss_is_the_negative_log_likelihood_of_the_targets_that_are_given():
