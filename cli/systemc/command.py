@@ -13,6 +13,10 @@ if TYPE_CHECKING:
     from shiftbnn.studies.image.jobs import Start
 
 
+class _Default(str):
+    """A platform that the user did not name. A checkpoint's own takes its place."""
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(action=_print_include_folder)
     actions = parser.add_subparsers(metavar="ACTION")
@@ -34,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     image.add_argument("--examples", metavar="FILE", help="also write what that run's steps are fed")
     add_data_options(image)
     options.add_platform(image)
-    image.set_defaults(platform=None)  # a checkpoint stays on its own
+    image.set_defaults(platform=_Default(image.get_default("platform")))
     options.add_settings(image)
 
 
@@ -92,7 +96,7 @@ def _start_of(args: argparse.Namespace) -> "Start":
     network = None if is_trained else load_network(args.network, input_size=args.input_size)
     request = Request(
         network=network,
-        platform=args.platform,
+        platform=None if isinstance(args.platform, _Default) else args.platform,
         settings=options.settings_from(args),
         data=args.data,
         steps=args.steps,

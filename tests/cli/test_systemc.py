@@ -65,6 +65,12 @@ def test_a_checkpoints_image_is_the_step_that_training_would_take_next(tmp_path,
     assert (printed["step"], soc.digest) == (3, train(tiny_network(), settings=RECIPE, steps=4).digest)
 
 
+def test_a_checkpoints_image_stays_on_its_platform_unless_another_is_named(tmp_path):
+    train(tiny_network(), "dnn", settings=RECIPE, steps=3, checkpoint=tmp_path / "plain")
+    command = ["systemc", "image", str(tmp_path / "plain"), str(tmp_path / "job.bin")]
+    assert (main(command), main([*command, "--platform", "shift-bnn"])) == (0, 2)
+
+
 def test_an_inference_image_gives_the_probabilities_of_predict_and_learns_nothing(
     tmp_path, capsys, checkpoint
 ):
