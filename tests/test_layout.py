@@ -40,3 +40,11 @@ def test_a_folder_imports_only_those_below_it(folder):
 def test_public_names_load_and_are_documented(name):
     assert getattr(shiftbnn, name) is not None
     assert name in (ROOT / "docs/reference/python.md").read_text()
+
+
+def test_no_module_becomes_public_by_accident():
+    """An `__all__` is a promise for ever."""
+    sources = [path for folder in (*MAY_IMPORT, "cli", "api") for path in (ROOT / folder).rglob("*.py")]
+    public = {path.relative_to(ROOT).as_posix() for path in sources if b"\n__all__" in path.read_bytes()}
+    packages = ("api", "components/ddr3", "tlm", "traces", "workloads")
+    assert public == {"api/parts.py", *(f"{package}/__init__.py" for package in packages)}

@@ -205,14 +205,6 @@ class Network:
         return output.size == output.channels and sum(layer.kind is Kind.INPUT for layer in self.layers) == 1
 
     @property
-    def fits_version_1(self) -> bool:
-        """Whether version 1 of network files and of descriptors can hold its layers and its loss."""
-        return self.loss == "softmax" and all(
-            layer.kind in FIRST_KINDS and isinstance(layer.activation, Clip) and not any(layer.settings)
-            for layer in self.layers
-        )
-
-    @property
     def why_not_computed(self) -> str:
         """Why the network can only be timed. Empty if a functional run is possible."""
         kinds = dict.fromkeys(layer.kind.value for layer in self.layers if not layer.kind.form.computed)
@@ -221,6 +213,14 @@ class Network:
             return "; ".join(filter(None, (self.timing_only, lacking)))
         outputs = "class scores" if self.loss == "softmax" else "predictions"
         return "" if self.is_classifier else f"it does not end in a vector of {outputs}"
+
+
+def fits_version_1(network: Network) -> bool:
+    """Whether version 1 of network files and of descriptors can hold its layers and its loss."""
+    return network.loss == "softmax" and all(
+        layer.kind in FIRST_KINDS and isinstance(layer.activation, Clip) and not any(layer.settings)
+        for layer in network.layers
+    )
 
 
 def check_layer_count(count: int) -> None:

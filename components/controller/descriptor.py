@@ -17,7 +17,7 @@ from shiftbnn.components.schedule.job import Job, Region, Regions
 from shiftbnn.errors import InputError
 from shiftbnn.native.ops import ARITHMETIC_FIELDS, Arithmetic, Number, Switch
 from shiftbnn.workloads.activations import CURVES, LINEAR, Activation, Curve
-from shiftbnn.workloads.graph import MAX_LAYERS, Axis, Clip, Kind, Layer, Network, Shape
+from shiftbnn.workloads.graph import MAX_LAYERS, Axis, Clip, Kind, Layer, Network, Shape, fits_version_1
 from shiftbnn.workloads.kinds import FIRST_KINDS, MOST_SETTINGS
 
 VERSION = 1
@@ -132,7 +132,7 @@ class Descriptor(NamedTuple):
 
 
 def _version(network: Network, flags: int) -> int:
-    return VERSION if network.fits_version_1 and not flags & ~_FIRST_FLAGS else EXTENDED_VERSION
+    return VERSION if fits_version_1(network) and not flags & ~_FIRST_FLAGS else EXTENDED_VERSION
 
 
 def _switches(arithmetic: Arithmetic) -> int:

@@ -1,7 +1,6 @@
-"""The DMA engine: the accelerator's one way to memory."""
+"""The DMA engine: the accelerator's one way to memory. An `__all__` here would make it public."""
 
-from shiftbnn.components.dma.bursts import BurstDma
-from shiftbnn.components.dma.bus import Bus
-from shiftbnn.components.dma.engine import Dma, Fault
-
-__all__ = ["BurstDma", "Bus", "Dma", "Fault"]
+from shiftbnn.components.dma.bursts import BurstDma as BurstDma
+from shiftbnn.components.dma.bus import Bus as Bus
+from shiftbnn.components.dma.engine import Dma as Dma
+from shiftbnn.components.dma.engine import Fault as Fault

@@ -9,7 +9,7 @@ from typing import Any
 from shiftbnn.errors import InputError, unknown_name
 from shiftbnn.workloads.assembly import KIND_NAMES
 from shiftbnn.workloads.builder import NetworkBuilder
-from shiftbnn.workloads.graph import Network, SourceInput
+from shiftbnn.workloads.graph import Network, SourceInput, fits_version_1
 from shiftbnn.workloads.kinds import WINDOW
 from shiftbnn.workloads.layer_keys import check_keys, keys_of, value_of
 from shiftbnn.workloads.shapes import check_range
@@ -125,7 +125,7 @@ def network_to_toml(network: Network) -> str:
     It claims the lowest format that holds the network, so that earlier releases read all that they can.
     """
     head = {
-        "format": 1 if network.fits_version_1 and not network.source_input else FORMAT,
+        "format": 1 if fits_version_1(network) and not network.source_input else FORMAT,
         "name": network.name,
         "left_out": list(network.left_out) or None,
         "timing_only": network.timing_only or None,
