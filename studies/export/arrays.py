@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.npyio import NpzFile
 from numpy.typing import NDArray
 
-from shiftbnn.errors import InputError, counted
+from shiftbnn.errors import InputError, counted, option
 from shiftbnn.studies.output_files import PathLike
 from shiftbnn.studies.train.state import TargetScale
 from shiftbnn.workloads.datasets.reading import Scaling
@@ -82,8 +82,8 @@ def encoded(arrays: Arrays, path: Path) -> bytes:
     return archive.getvalue()
 
 
-def with_weights(network: Network, path: PathLike) -> tuple[Network, Scaling | None]:
-    """The network with a file's arrays as its initial μ and σ, and the scaling of inputs that they expect.
+def with_weights(network: Network, path: PathLike) -> tuple[Network, Scaling | None, TargetScale | None]:
+    """The network with a file's arrays as its initial μ and σ, and the scalings that they were trained with.
 
     Besides `export`'s names, this takes bayesian-torch's, with σ = softplus(ρ), and plain PyTorch's.
     """
@@ -101,11 +101,10 @@ def with_weights(network: Network, path: PathLike) -> tuple[Network, Scaling | N
             for name, own in _frozen_arrays(layer).items():
                 if (given := unused.take(own.shape, name)) is not None and not np.array_equal(given, own):
                     raise InputError(f"its {name!r} is not {network.name}'s, which is frozen")
-        scale, mean, deviation = (unused.take(None, key) for key in _SCALING_KEYS)
+        scaling = Scaling.given(*(unused.take(None, key) for key in _SCALING_KEYS))
+        targets = _target_scale(network, unused)
         unused.check_empty(network)
-        return replace(network, initial_means=means, initial_sigmas=sigmas), Scaling.given(
-            scale, mean, deviation
-        )
+        return replace(network, initial_means=means, initial_sigmas=sigmas), scaling, targets
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -134,10 +133,24 @@ class _Unused:
         return values.astype(np.float32).reshape(shape)
 
     def check_empty(self, network: Network) -> None:
-        """A run standardises its own targets. Any other array may be a part of the function."""
-        if names := [name for name, _ in self._arrays.values() if name not in _TARGET_KEYS]:
+        """Any array may be a part of the function."""
+        if names := [name for name, _ in self._arrays.values()]:
             more = f", nor for {counted(len(names) - 1, 'further array')}" if names[1:] else ""
             raise InputError(f"{network.name} has no place for its {names[0]!r}{more}")
+
+
+def _target_scale(network: Network, unused: _Unused) -> TargetScale | None:
+    mean, deviation = (unused.take(None, key) for key in _TARGET_KEYS)
+    if mean is None and deviation is None:
+        return None
+    if network.loss != "gaussian":
+        raise InputError(f"its weights are a regression's; give {option('task', 'regression')}")
+    outputs = network.layers[-1].shape.size
+    if any(each is None or each.shape != (outputs,) for each in (mean, deviation)) or deviation.min() <= 0:
+        raise InputError(
+            f"its {' and '.join(_TARGET_KEYS)} need {counted(outputs, 'value')} each, with deviations above 0"
+        )
+    return TargetScale(tuple(mean.tolist()), tuple(deviation.tolist()))
 
 
 def _parameters(network: Network, layer: Layer, unused: _Unused) -> tuple[InitialMean, InitialMean | None]:

@@ -85,9 +85,9 @@ class Setup:
 def new_run(request: Request) -> Setup:
     if request.network is None:
         raise InputError(f"name a network to train, or go on from a checkpoint with {option('resume', True)}")
-    network, scaling = with_task(load_network(request.network), request.task), None
+    network, scaling, target_scale = with_task(load_network(request.network), request.task), None, None
     if request.weights is not None:
-        network, scaling = with_weights(network, request.weights)
+        network, scaling, target_scale = with_weights(network, request.weights)
     asked = configure(request.platform or "shift-bnn", request.settings)
     config = asked.for_network(network)
     reading = reading_for(network, request.scaling or scaling, request.target)
@@ -109,7 +109,7 @@ def new_run(request: Request) -> Setup:
         request.eval_every,
         eval_examples,
         examples.dataset.reading,
-        TargetScale.of(examples.train.labels) if reading.regression else None,
+        (target_scale or TargetScale.of(examples.train.labels)) if reading.regression else None,
     )
     config, notes = fit_formats(network, asked, examples.train)
     if network.initial_means and reading.regression and request.weights is None:

@@ -154,7 +154,7 @@ def test_bayesian_torchs_names_are_read(posterior, tmp_path):
         name = name.replace("weight", "kernel") if values.ndim == 4 else name
         arrays[name.replace("sigma", "rho")] = np.log(np.expm1(values)) if "sigma" in name else values
     np.savez(tmp_path / "theirs.npz", **arrays)
-    (theirs, _), (ours, _) = (
+    (theirs, *_), (ours, *_) = (
         with_weights(tiny_network(), p) for p in (tmp_path / "theirs.npz", posterior / "a.npz")
     )
     for name, sigmas in ours.initial_sigmas.items():

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from shiftbnn import InputError, NetworkBuilder, predict, simulate, train
+from shiftbnn import InputError, NetworkBuilder, export, predict, simulate, train
 from shiftbnn.cli.main import main
+from shiftbnn.studies.export.arrays import with_weights
 from shiftbnn.studies.predict.estimates import Estimates, likeliest_noise
 from shiftbnn.studies.train.checkpoint import read_checkpoint
 from shiftbnn.studies.train.state import TargetScale
@@ -143,3 +144,21 @@ def test_a_functional_step_standardises_its_targets_and_warns_of_a_classifier_wi
     step = simulate(replace(network(), loss="gaussian"), functional=True, data="set")
     assert step.loss < 20 and not any(step.saturations.values())
     assert "task=regression" in simulate(network(), functional=True).warnings[0]
+
+
+def test_exported_weights_keep_their_targets_units_on_other_data():
+    train(network(), steps=100, checkpoint="a.ckpt", **OPTIONS)
+    export("a.ckpt", "a.npz")
+    write_table("wider.csv", 50, 2, reach=3)
+    options = OPTIONS | {"data": "wider.csv", "settings": {"train.rate": 2**-24}}
+    train(network(), weights="a.npz", steps=1, checkpoint="b.ckpt", **options)
+    before, after = (predict(each, "set", platform="dnn").predictions.mean for each in ("a.ckpt", "b.ckpt"))
+    np.testing.assert_allclose(after, before, atol=2)
+
+    arrays = dict(np.load("a.npz"))
+    for changed in ({"target_deviation": np.zeros(1)}, {"target_mean": np.zeros(2)}):
+        np.savez("bad.npz", **arrays | changed)
+        with pytest.raises(InputError, match="need 1 value each, with deviations above 0"):
+            train(network(), weights="bad.npz", **options)
+    with pytest.raises(InputError, match="a regression's; give task=regression"):
+        with_weights(network(), "a.npz")
