@@ -14,7 +14,7 @@ MAX_FILES = 20_000_000  # the whole of ImageNet has 14 million
 _MAX_DEPTH = 32
 
 # In the order in which they serve. ImageNet's and Kaggle's test sets have no labels.
-ROLES = {"train": "train(ing)?", "val": "val(id(ation)?)?|dev", "test": "test(ing)?|eval(uation)?"}
+ROLES = {"train": "train(ing|val)?", "val": "val(id(ation)?)?|dev", "test": "test(ing)?|eval(uation)?"}
 _ROLE_WORD = re.compile(
     f"(?<![a-z])(?:{'|'.join(f'(?P<{role}>{words})' for role, words in ROLES.items())})"
     "(?:sets?|data(set)?|images|imgs)?(?![a-z])"

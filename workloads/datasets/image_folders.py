@@ -24,7 +24,7 @@ _TEXT_SUFFIXES = {".csv", ".json", ".md", ".tsv", ".txt", ".xml"}  # not worth a
 _SAMPLE_IMAGES = 128  # that set the range of 16-bit and float images
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ImageTree:
     path: Path
     images: list[str]  # those directly in it
@@ -65,6 +65,14 @@ class ImageTree:
         top = _unwrapped(self)
         return len(top.filled) > 1 or bool(_split_folders(top))
 
+    @property
+    def inner_classes(self) -> list[ImageTree]:
+        """The classes that it would have, if it were given as the dataset. One alone does not count."""
+        folder = self
+        while folder.is_sorted and len(folder.filled) == 1:
+            (folder,) = folder.filled
+        return folder.filled if folder.is_sorted else []
+
     def all_images(self) -> list[str]:
         """Relative paths, sorted folder by folder."""
         entries = [(name, [name]) for name in self.images]
@@ -86,6 +94,7 @@ def read_image_folders(root: ImageTree, demand: Demand) -> Dataset:
     first = train_folder or test_folder or root
     # Empty folders count, so that a part of a set keeps the labels of the whole.
     classes = [folder.name for folder in first.folders]
+    doubts = () if is_plain else _doubts_about_classes(first)
     if len(classes) > demand.classes and not demand.any_labels:
         raise InputError(
             f"{first.path}: it has {len(classes)} class folders, but the network has {demand.classes} classes"
@@ -106,7 +115,30 @@ def read_image_folders(root: ImageTree, demand: Demand) -> Dataset:
     if isinstance(train, str) and isinstance(test, str):
         raise InputError(train if train_folder else test)
     used = [f for f, each in ((train_folder, train), (test_folder, test)) if f and isinstance(each, Split)]
-    return Dataset(f"{root.path} (images)", shape, train, test, reading, tuple(classes), _skipped(root, used))
+    warnings = (*_skipped(root, used), *doubts)
+    return Dataset(f"{root.path} (images)", shape, train, test, reading, tuple(classes), warnings)
+
+
+def _doubts_about_classes(split: ImageTree) -> tuple[str, ...]:
+    """A class may keep its images in folders, but so does a set that was mistaken for a class."""
+    nested = [folder for folder in split.filled if folder.inner_classes]
+    for folder in nested:
+        siblings = {other.name for other in split.filled if other is not folder}
+        if siblings == {inner.name for inner in folder.inner_classes}:
+            copy = folder.inner_classes[0].path.parent
+            raise InputError(f"{split.path}: it holds its classes twice; give {copy} instead")
+    if not nested:
+        return ()
+    first, second, *_ = nested[0].inner_classes
+    doubt = (
+        f"{nested[0].name!r} was taken as one class, though it has folders such as {first.name!r} and "
+        f"{second.name!r}; if those are the classes, give {first.path.parent} instead"
+    )
+    if role_of(first.name) and role_of(second.name):
+        doubt = (
+            f"the splits inside {nested[0].path} were merged; a split holds its classes, as in train/CLASS/"
+        )
+    return (doubt,)
 
 
 def _image_test(demand: Demand) -> Callable[[Path, str], bool]:
@@ -131,7 +163,10 @@ def _split_folders(parent: ImageTree) -> list[ImageTree]:
     roles, others = {role_of(folder.name) for folder in named}, len(parent.filled) - len(named)
     if not others and len(roles) == len(named):
         return named
-    is_lone_split = len(named) == others == 1 and len(_unwrapped(named[0]).filled) > 1
+    if {"train", "test"} <= {folder.name.lower() for folder in named} and others < len(named):
+        return named
+    with_classes = [folder for folder in parent.filled if folder.inner_classes]
+    is_lone_split = len(named) == 1 and named[0] in with_classes and 1 in (others, len(with_classes))
     has_classes = any(folder.is_sorted for folder in named)
     return named if has_classes and (len(roles) > 1 or is_lone_split) else []
 

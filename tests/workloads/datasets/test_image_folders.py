@@ -187,3 +187,37 @@ def test_blank_and_equal_images_are_pointed_out(tmp_path):
     write(tmp_path, "a/1.png", image=Image.fromarray(PICTURE))
     (warning,) = Summary(open_dataset(tmp_path, SHAPE, 2)).warnings
     assert warning == "blank inputs, of one colour: 1 of the 2 examples, such as example b/2.png"
+
+
+def test_a_second_copy_of_the_set_is_no_class(tmp_path):
+    write(tmp_path, "cells/ill/1.png", "cells/well/1.png", "cells/cells/ill/1.png", "cells/cells/well/1.png")
+    with pytest.raises(InputError, match=r"classes twice; give .*cells/cells instead"):
+        open_dataset(tmp_path, SHAPE, 10)
+
+
+@pytest.mark.parametrize(
+    ("folders", "doubt"),
+    [
+        ("colour/a colour/b grey/a grey/b", "'colour' was taken as one class"),
+        ("data/set/a data/set/b set/a set/b", "data/set instead"),
+        ("docs set/a set/b", "'set' was taken as one class"),
+        ("cat/test cat/train dog/test dog/train", "cat were merged"),
+    ],
+)
+def test_classes_that_may_be_whole_sets_are_pointed_out(tmp_path, folders, doubt):
+    write(tmp_path, *(f"{folder}/1.png" for folder in folders.split()))
+    (warning,) = open_dataset(tmp_path, SHAPE, 10).warnings
+    assert doubt in warning
+
+
+@pytest.mark.parametrize("folders", ["train/a train/b to_predict extra/a", "trainval/a trainval/b test/a"])
+def test_the_training_split_is_found_beside_other_folders(tmp_path, folders):
+    write(tmp_path, *(f"{folder}/1.png" for folder in folders.split()))
+    dataset = open_dataset(tmp_path, SHAPE, 10)
+    assert (dataset.class_names, dataset.train.labels.tolist()) == (("a", "b"), [0, 1])
+
+
+def test_unsorted_splits_are_no_classes(tmp_path):
+    write(tmp_path, "train/1.png", "test/1.png", "sample/1.png")
+    with pytest.raises(InputError, match="has no label"):
+        open_dataset(tmp_path, SHAPE, 10)
