@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.errors import InputError, counted
-from shiftbnn.workloads.datasets.reading import Scaling, Values
+from shiftbnn.errors import InputError, counted, option
+from shiftbnn.workloads.datasets.reading import Rule, Scaling, Values
 from shiftbnn.workloads.datasets.splits import Dataset, Split
 
 _SAMPLE_FILES, _SAMPLE_VALUES = 64, 2**20
 _LISTED_NAMES = 10
+_LARGEST_SCALED = 64  # far past any standardised value, and short of a picture's brightest pixel
 
 
 class Summary:
@@ -53,7 +54,7 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._dataset.warnings, *self._findings()]
+        return [*self._dataset.warnings, *self._findings(), *_unscaled_floats(self._dataset)]
 
     def to_json(self) -> dict[str, Any]:
         dataset, scaling = self._dataset, self._split.scaling
@@ -104,6 +105,18 @@ class Summary:
             columns = np.array(dataset.reading.features)[is_constant]
             names = [dataset.reading.headings[column] or str(column + 1) for column in columns]
             yield f"some columns are constant in {examined}: {_listed(names)}"
+
+
+def _unscaled_floats(dataset: Dataset) -> Iterator[str]:
+    """Such as pixels that were saved as floats, perhaps in one split only."""
+    for role, split in dataset.splits.items():
+        if isinstance(dataset.reading.scaling, Rule) and split.values is Values.REALS:
+            largest = np.abs(_sample(split, dataset.shape.size)[1]).max()
+            if largest > _LARGEST_SCALED:
+                yield (
+                    f"the {role} split holds floats of up to {largest:.3g}, which are not scaled; "
+                    f"if they should be, give {option('input_scale')}"
+                )
 
 
 def _sample(split: Split, size: int) -> tuple[list[int], NDArray[np.float32]]:

@@ -6,6 +6,7 @@ import pytest
 from shiftbnn.errors import InputError
 from shiftbnn.workloads.datasets.dataset import open_dataset
 from shiftbnn.workloads.datasets.reading import READING_OF_FIRST_RELEASE, Reading, Scaling
+from shiftbnn.workloads.datasets.summary import Summary
 from shiftbnn.workloads.graph import Shape
 
 RANDOM = np.random.default_rng(0)
@@ -86,3 +87,12 @@ def test_axis_order(tmp_path, shape, stored, channels_first, is_read_first):
         tmp_path, values.reshape(1, *stored), shape, reading=Reading(channels_first=channels_first)
     )
     assert np.array_equal((inputs.transpose(0, 3, 1, 2) if is_read_first else inputs).ravel(), values)
+
+
+@pytest.mark.parametrize(("divisor", "warns"), [(1, True), (255, False)])
+def test_pixels_that_one_split_keeps_as_floats_are_pointed_out(tmp_path, divisor, warns):
+    np.savez(tmp_path / "set.npz", x_train=DIGITS, x_test=DIGITS / divisor)
+    warnings = Summary(open_dataset(tmp_path / "set.npz", Shape(784), 2, any_labels=True)).warnings
+    assert [each.startswith("the test split holds floats of up to 255") for each in warnings] == [
+        True
+    ] * warns
