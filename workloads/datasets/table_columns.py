@@ -12,7 +12,11 @@ from shiftbnn.workloads.datasets.reading import Reading
 from shiftbnn.workloads.datasets.table_text import LABEL_HEADINGS, TableText, is_missing, plain_heading
 from shiftbnn.workloads.numbers import is_number
 
-_ROW_NAME = re.compile(r"|id|index|row|rowid|rownames|unnamed\d+")
+_ROW_NAME = re.compile(r"id|rowid|rownames")
+_LEADING_ROW_NAME = re.compile(r"|index|idx|row|rownumber|unnamed\d+")
+_FIRST_ROW_NAME = re.compile(
+    r"(?i:.*[ _.]id|(s|sl|sr|serial)?[ _.]*no\.?)|.*[a-z](Id|ID)"
+)  # as it is written
 _LISTED_HEADINGS = 12
 
 
@@ -49,16 +53,24 @@ def _afresh(text: TableText, reading: Reading, inputs: int | None) -> Columns:
     # A comma separates several names, unless a heading has it.
     names = [part for name in reading.targets for part in ([name] if name in headings else name.split(","))]
     targets = [_required(headings, name.strip()) for name in names] or _label_column(headings)
-    # A row's number would give its class away wherever the rows are sorted.
-    leading = enumerate(headings[:2] if any(headings) else ())
-    row_names = [column for column, heading in leading if _ROW_NAME.fullmatch(plain_heading(heading))]
-    others = [column for column in range(text.width) if column not in row_names]
+    others = [column for column in range(text.width) if not (any(headings) and _names_rows(headings, column))]
     if not targets and others and len(others) != inputs:
         words = [c for c, cell in enumerate(text.first_row) if not (is_number(cell) or is_missing(cell))]
         targets = words if words == [0] and not (any(headings) or reading.regression) else others[-1:]
     if len(targets) > 1 and not reading.regression:
         raise InputError(f"{option('target')} names several columns, but a class label is one column")
     return Columns(headings, targets, [column for column in others if column not in targets])
+
+
+def _names_rows(headings: Sequence[str], column: int) -> bool:
+    """A row's number would give its class away wherever the rows are sorted."""
+    plain = plain_heading(headings[column])
+    is_first = column == 0 and headings[column] != "NO"  # which is a gas
+    return bool(
+        _ROW_NAME.fullmatch(plain)
+        or (column < 2 and _LEADING_ROW_NAME.fullmatch(plain))
+        or (is_first and _FIRST_ROW_NAME.fullmatch(headings[column]))
+    )
 
 
 def _as_in_training(text: TableText, reading: Reading) -> Columns:
@@ -69,7 +81,10 @@ def _as_in_training(text: TableText, reading: Reading) -> Columns:
         places = _places(headings)
         features = [places.get(name, places.get(plain_heading(name), -1)) for name in wanted]
         if -1 in features:
-            raise InputError(f"it has no column {wanted[features.index(-1)]!r}, which the training table has")
+            raise InputError(
+                f"it has no column {wanted[features.index(-1)]!r}, which the training table has; "
+                f"if that holds the labels, train with it as {option('target')}"
+            )
         named = [column for name in reading.targets if (column := _find(headings, name)) is not None]
         if len(named) != len(reading.targets):
             named = _label_column(headings)

@@ -16,7 +16,7 @@ from shiftbnn.workloads.text import TextStream
 
 MAX_TABLE_BYTES = 8 * 2**30
 
-LABEL_HEADINGS = ("label", "labels", "class", "classlabel", "target", "category", "species", "outcome", "y")
+LABEL_HEADINGS = ("label", "labels", "target", "class", "classlabel", "category", "species", "outcome", "y")
 _SEPARATORS = "\t;,| "  # on a tie the first wins, since the later ones also occur inside cells
 _HEAD_LINES = 50
 _COUNTED_HEADINGS = 3  # 0, 1, 2, ... as pandas names columns

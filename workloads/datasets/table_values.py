@@ -21,13 +21,17 @@ from shiftbnn.workloads.datasets.table_text import Row, TableText, is_missing
 from shiftbnn.workloads.numbers import decimal_mark, is_number, number
 
 _CHUNK_CELLS = 2**16
+_COUNTED_ROWS = 20
 _LARGEST = float(np.finfo(np.float32).max)
 
 
 class Table:
-    """`inputs` is how many values the network takes, if there is one."""
+    """`inputs` is how many values the network takes. `likely_mark` serves if no cell shows the mark."""
 
-    def __init__(self, path: Path, reading: Reading, inputs: int | None, *, any_labels: bool) -> None:
+    def __init__(
+        self, path: Path, reading: Reading, inputs: int | None, *, any_labels: bool, likely_mark: str | None
+    ) -> None:
+        self._likely_mark = likely_mark
         self.path, self._text = path, TableText(path)
         self.columns = choose_columns(self._text, reading, inputs)
         self._targets, self._features = self.columns.targets, self.columns.features
@@ -63,8 +67,19 @@ class Table:
         self.examples: NDArray[Any] = np.concatenate(chunks)
         self.targets = np.concatenate(targets) if targets else None
         self.label_codes = np.array(codes)  # places in `label_cells`
+        self._warn_of_row_numbers()
         if self._text.stream.is_guessed and not all(map(str.isascii, self.label_cells)):
             self.warnings.append(f"{self.path} is not UTF-8, so its class names were read as Windows-1252")
+
+    def _warn_of_row_numbers(self) -> None:
+        head = self.examples[:_COUNTED_ROWS].astype(float)
+        counts_rows = (np.diff(head, axis=0) == 1).all(axis=0)
+        if len(head) == _COUNTED_ROWS and counts_rows.any():
+            (name,) = self.columns.names([self._features[int(counts_rows.argmax())]])
+            self.warnings.append(
+                f"column {name} of {self.path} seems to count the rows, and is an input; "
+                "under the heading id it would be skipped"
+            )
 
     def _settle_mark(self, rows: Sequence[Row]) -> None:
         if self.mark or not re.search("[.,]", "".join(chain.from_iterable(row.cells for row in rows))):
@@ -77,8 +92,8 @@ class Table:
         )
         if doubtful := next((each for each in marked if is_number(each[2])), None):
             line, column, cell = doubtful
-            self.mark = "," if "," in cell and self._text.separator == ";" else "."
-            if "," in cell or self._text.separator == ";":
+            self.mark = self._likely_mark or ("," if "," in cell and self._text.separator == ";" else ".")
+            if not self._likely_mark and ("," in cell or self._text.separator == ";"):
                 self.warnings.append(
                     f"{self._text.place(line, column)}: no cell shows which the decimal mark is, so "
                     f"{cell!r} was read as {number(cell, self.mark):g}; if that is wrong, save plain numbers"

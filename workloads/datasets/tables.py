@@ -62,7 +62,8 @@ def read_tables(source: Path, train_path: Path | None, test_path: Path | None, d
     tables: dict[str, Table] = {}
     for role, path in (("train", train_path), ("test", test_path)):
         if path:
-            tables[role] = Table(path, reading, inputs, any_labels=demand.any_labels)
+            mark = tables["train"].mark if tables else None
+            tables[role] = Table(path, reading, inputs, any_labels=demand.any_labels, likely_mark=mark)
             if not reading.headings:
                 columns = tables[role].columns
                 layout = {"headings": tuple(columns.headings), "features": tuple(columns.features)}

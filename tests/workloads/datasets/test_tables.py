@@ -168,3 +168,33 @@ def test_a_table_of_pixels_equals_its_arrays(tmp_path):
         table, arrays = (open_dataset(tmp_path / f"set.{kind}", shape, 3) for kind in ("csv", "npz"))
         assert table.fingerprint == arrays.fingerprint
         assert np.allclose(values_of(table.train), pixels / 255)
+
+
+@pytest.mark.parametrize("name", ["PassengerId", "customer_id", "Patient ID", "No", "Serial No."])
+def test_a_first_column_of_row_names_is_no_input(tmp_path, name):
+    assert values_of(opened(tmp_path, f"{name},a,b,kind\n1,5,6,red\n").train) == [[5, 6]]
+
+
+@pytest.mark.parametrize("name", ["acid", "NO", "humid", "piano"])
+def test_a_first_column_that_only_sounds_so_is_an_input(tmp_path, name):
+    assert values_of(opened(tmp_path, f"{name},b,kind\n5,6,red\n").train) == [[5, 6]]
+
+
+def test_a_last_id_is_no_label(tmp_path):
+    split = opened(tmp_path, "a,b,grade,id\n5,6,2,0\n").train
+    assert (values_of(split), split.labels.tolist()) == ([[5, 6]], [2])
+
+
+def test_an_input_that_counts_the_rows_is_pointed_out(tmp_path):
+    (warning,) = opened(tmp_path, "".join(f"{row % 3},{row},{row // 15}\n" for row in range(30))).warnings
+    assert warning.startswith("column 2 of")
+
+
+def test_a_target_outranks_a_feature_named_class(tmp_path):
+    assert opened(tmp_path, "class,age,target\n2,30,1\n").train.labels.tolist() == [1]
+
+
+def test_the_training_table_settles_a_doubtful_decimal_mark(tmp_path):
+    (tmp_path / "train.tsv").write_text("a\tb\tlabel\n1,5\t2\t0\n")
+    (tmp_path / "test.tsv").write_text("a\tb\tlabel\n1,250\t2\t0\n")
+    assert values_of(open_dataset(tmp_path, Shape(2), 2, reading=Reading(Scaling())).test) == [[1.25, 2]]
