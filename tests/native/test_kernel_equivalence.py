@@ -55,6 +55,11 @@ def test_sigma_sums_that_only_just_fit_32_bits_stay_exact():
     assert_vectors_agree(hard_tiles.full_sigma_sums())
 
 
+@needs_vectors
+def test_the_short_cuts_for_tame_weights_change_nothing():
+    assert_vectors_agree(hard_tiles.nearly_tame_tiles(400))
+
+
 @by_name([*CONVOLUTIONS, Opcode.MAX_POOL_BW])
 @all_widths
 def test_threads_leave_the_same_sram(opcode, bits):

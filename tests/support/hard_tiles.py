@@ -14,6 +14,10 @@ def random_tiles(opcode, bits, count):
         rng, sram = np.random.default_rng([seed, opcode, bits, 1]), Sram()
         extent, channels = [(3, 40), (12, 12), (36, 3)][seed % 3]
         op = tiles.random_op(rng, sram, opcode, bits, extent, channels)
+        if opcode in (Opcode.MAX_POOL_FW, Opcode.MAX_POOL_BW) and seed % 4 == 0:
+            halved = (1 + span.outputs for span in (op.rows, op.columns))
+            op.rows, op.columns = (Span(2 * size, size, 2, 2, kept=2 * size) for size in halved)
+            tiles.place_operands(rng, sram, op, bits)
         if opcode in CONVOLUTIONS:
             op.source = Epsilon(rng.integers(len(Epsilon)))
             op.stream = tiles.place_stream(
@@ -44,3 +48,39 @@ def full_sigma_sums():
         op.mu, op.sigma = (sram.place(np.full((1, 200, 16), value, np.int16)) for value in (0, 1))
         op.epsilon = sram.place(np.full((lanes, 200, 16), 128, np.int16))
         yield sram.image(), op, tiles.usual_arithmetic(16)._replace(kl_shift=kl_shift, entropy=True)
+
+
+def nearly_tame_tiles(count):
+    """μ, σ and the errors lie just inside or just outside what lets the vector kernels skip their checks."""
+    for seed in range(count):
+        rng, sram, bits = np.random.default_rng([seed, 2]), Sram(), 8 if seed % 4 == 3 else 16
+        span = Span(3, 3, 3, origin=-1) if seed % 5 == 0 else Span()
+        sizes = {"outputs": int(rng.integers(1, 40)), "inputs": int(rng.integers(1, 300 // span.kernel**2))}
+        op = TileOp(CONVOLUTIONS[seed % 3], int(rng.choice([1, 5, 16, 19])), span, span, **sizes)
+        op.bias, op.first = (rng.random(2) < 0.7).tolist()
+        arithmetic = tiles.usual_arithmetic(bits)._replace(
+            decorrelate=rng.random() < 0.3, entropy=rng.random() < 0.3, rate_shift=int(rng.choice([22, 32]))
+        )
+        if rng.random() < 0.3:
+            arithmetic = arithmetic._replace(activation_fraction=int(rng.choice([8, 14, 15])))
+        tiles.place_operands(rng, sram, op, bits, _of_one_sign if seed % 2 else tiles.random_values)
+
+        shape, element = (1, *tiles.weight_shape(op)), tiles.ELEMENT[bits]
+        sigma = int(rng.choice([1, 256, 2047, 2047, 2048] if bits == 16 else [1, 8, 40]))
+        saturating_mu = (1 << bits - 1) - sigma * (8 if bits == 16 else 2)
+        mu = int(rng.choice([20, saturating_mu - 2, saturating_mu - 2, min(saturating_mu + 1, 32767)]))
+        op.mu = sram.place(rng.choice([mu, mu, mu, -mu, 0], shape).astype(element))
+        op.sigma = sram.place(rng.choice([sigma, sigma, sigma // 3], shape).astype(element))
+        op.source = Epsilon.FORWARD if op.opcode == Opcode.CONV_FW else Epsilon.BACKWARD
+        if rng.random() < 0.3:
+            op.source = Epsilon.LOADED
+        op.stream = tiles.place_stream(rng, sram, op, (16 if span == Span() else 1, 1, 1, 1), seed % 7)
+        if rng.random() < 0.5:  # ε starts at its end
+            sram.contents[op.stream.states : op.stream.positions] = b"\xff" * (
+                op.stream.positions - op.stream.states
+            )
+        yield sram.image(), op, arithmetic
+
+
+def _of_one_sign(rng, bits, *shape):
+    return np.full(shape, min(int(2 ** rng.uniform(5, 16)), (1 << bits - 1) - 1), tiles.ELEMENT[bits])

@@ -32,12 +32,12 @@ static bool sample_block(const sb_tile *tile, sb_worker *worker, int64_t lane, i
     for (int64_t done = 0; done < block->rows; done += step) {
         int64_t rows = sb_min(step, block->rows - done);
         int64_t row = op->opcode == SB_CONV_FW ? done : block->rows - done - rows;
-        if (sigma && !sb_fetch_epsilon(tile, worker, &banks, lane, first_row + row, rows, epsilon))
-            return false;
+        sb_epsilon_request request = {lane, 1, first_row + row, rows, epsilon, 0};
+        if (sigma && !sb_fetch_epsilon(tile, worker, &banks, &request)) return false;
         int64_t first = (first_row + row) * length;
-        int32_t bound = tile->kernels->sample(f, sb_at(mu, first, f->element_bytes),
-                                              sb_at(sigma, first, f->element_bytes), epsilon,
-                                              sb_at(weights, row * length, f->weight_bytes), rows * length);
+        int32_t bound = (tile->tame_bound ? tile->kernels->tame->sample : tile->kernels->sample)(
+            f, sb_at(mu, first, f->element_bytes), sb_at(sigma, first, f->element_bytes), epsilon,
+            sb_at(weights, row * length, f->weight_bytes), rows * length);
         block->weight_bound = (int32_t)sb_max(block->weight_bound, bound);
     }
     return true;
@@ -128,7 +128,10 @@ static void convolve_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, 
     void *sums = op->last ? sb_scratch(worker, SB_SUMS, bytes, 1) : partial_sums;
     if (!sums) return;
     if (op->last && !op->first) memcpy(sums, partial_sums, (size_t)bytes);
-    bool summed = (op->opcode == SB_CONV_FW ? forward : backward)(tile, worker, lane, sums);
+    bool is_forward = op->opcode == SB_CONV_FW;
+    bool summed = sb_is_tame_and_dense(tile)
+                      ? (is_forward ? sb_dense_forward : sb_dense_backward)(tile, worker, lane, sums)
+                      : (is_forward ? forward : backward)(tile, worker, lane, sums);
     if (summed && op->last) finish_sums(tile, worker, lane, sums);
 }
 

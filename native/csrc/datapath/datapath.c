@@ -143,6 +143,16 @@ static sb_status find_tables(sb_datapath *datapath, sb_tile *tile) {
     return fail(datapath, status, status == SB_NO_MEMORY ? "out of memory" : "the curve is unknown");
 }
 
+static int32_t tame_bound(const sb_tile *tile) {
+    const sb_op *op = &tile->op;
+    bool samples = op->opcode == SB_CONV_FW || op->opcode == SB_CONV_BW;
+    bool may_gain = samples || (op->opcode == SB_CONV_GC && tile->is_dense);
+    if (!may_gain || !op->sigma.present || tile->formats->is_float || !tile->kernels->tame) return 0;
+    return tile->kernels->tame->bound(tile->formats, sb_lane_data(tile, &op->mu, 0),
+                                      sb_lane_data(tile, &op->sigma, 0),
+                                      tile->output_channels * tile->row_length);
+}
+
 static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const char *record) {
     sb_tile tile = {.formats = formats,
                     .kernels = kernels_for(datapath->isa),
@@ -154,6 +164,7 @@ static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const 
     sb_status status = sb_check_tile(&tile, datapath->error);
     if (status == SB_OK) status = find_tables(datapath, &tile);
     if (status != SB_OK) return status;
+    tile.tame_bound = tame_bound(&tile);
 
     for (int i = 0; i < datapath->threads; i++) {
         sb_worker *worker = &datapath->workers[i];

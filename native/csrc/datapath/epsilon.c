@@ -74,16 +74,25 @@ void sb_leave_layer(const sb_tile *tile) {
     }
 }
 
-/* The ε at positions [start, start + count) of one generator, shifting in the op's direction. */
-static void draw(const sb_tile *tile, const sb_banks *banks, int64_t index, int64_t start, int64_t count,
-                 int16_t *epsilon) {
+/* Generators that lie `pitch` apart in the banks, and whose values go `epsilon_pitch` apart. */
+typedef struct {
+    int64_t first, count, pitch;
+    int16_t *epsilon;
+    int64_t epsilon_pitch;
+} generator_set;
+
+/* The ε at positions [start, start + count) of each generator, shifting in the op's direction. */
+SB_INLINE void draw(const sb_tile *tile, const sb_banks *banks, generator_set each, int64_t start, int64_t count) {
     if (count == 0) return;
     bool forward = tile->op.source == SB_FORWARD;
-    seek(tile, banks, index, forward ? start : start + count);
-    (forward ? sb_grng_forward : sb_grng_backward)(tile->isa, &banks->states[index], (size_t)count,
-                                                   tile->formats->given.decorrelate, epsilon);
-    banks->positions[index] = forward ? start + count : start;
-    if (banks->used) banks->used[index] = true;
+    for (int64_t i = 0, index = each.first; i < each.count; i++, index += each.pitch) {
+        seek(tile, banks, index, forward ? start : start + count);
+        banks->positions[index] = forward ? start + count : start;
+        if (banks->used) banks->used[index] = true;
+    }
+    sb_grng_group group = {(size_t)each.count, &banks->states[each.first], (size_t)each.pitch, each.epsilon,
+                           (size_t)each.epsilon_pitch};
+    sb_grng_draw_group(tile->isa, group, forward, (size_t)count, tile->formats->given.decorrelate);
 }
 
 /* One generator's part of each of the tile's rows. */
@@ -152,54 +161,78 @@ static void draw_shared_row(const sb_tile *tile, const sb_banks *banks, int64_t 
     int64_t members = generators_per_row(&tile->op.stream);
     for (int64_t member = 0; member < members; member++) {
         const row_part *part = &parts[member];
-        draw(tile, banks, first_generator + member, turn * part->share.per_row + part->start,
-             part->count + (tile->op.bias && member == 0), part->run);
+        draw(tile, banks, (generator_set){.first = first_generator + member, .count = 1, .epsilon = part->run},
+             turn * part->share.per_row + part->start, part->count + (tile->op.bias && member == 0));
     }
     int64_t done = members == 4 && tile->op.stream.block_inputs == 4 ? interleave_four(tile, parts, row) : 0;
     for (int64_t member = 0; member < members; member++) scatter(tile, &parts[member], done, row);
     if (tile->op.bias) row[tile->row_length - 1] = parts[0].run[parts[0].count];
 }
 
-static bool draw_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, int64_t lane,
-                      int64_t first_row, int64_t rows, int16_t *epsilon) {
-    const sb_stream *s = &tile->op.stream;
-    int64_t members = generators_per_row(s), length = tile->row_length;
-    int64_t layer_length = s->layer_inputs * tile->kernel_area + (s->layer_bias != 0);
-    bool ascending = tile->op.opcode == SB_CONV_FW;
-    first_row += s->first_row;
-
-    bool one_run = members * s->block_rows == 1 && length == layer_length;
-    if (one_run && ascending == (tile->op.source == SB_FORWARD)) {
-        draw(tile, banks, lane * s->generators, first_row * length, rows * length, epsilon);
-        return true;
-    }
-    const row_part *parts = members > 1 ? plan_row(tile, worker) : NULL;
-    if (members > 1 && !parts) return false;
-    for (int64_t i = 0; i < rows; i++) {
-        int64_t row = ascending ? i : rows - 1 - i, turn = (first_row + row) / s->block_rows;
-        int64_t generator = lane * s->generators + (first_row + row) % s->block_rows * members;
-        if (members > 1)
-            draw_shared_row(tile, banks, generator, turn, parts, epsilon + row * length);
-        else
-            draw(tile, banks, generator, turn * layer_length + s->first_input * tile->kernel_area, length,
-                 epsilon + row * length);
-    }
-    return true;
+/* The request's row that comes `i`-th in the op's order. */
+static int64_t row_in_order(const sb_tile *tile, const sb_epsilon_request *r, int64_t i) {
+    return tile->op.opcode == SB_CONV_FW ? i : r->rows - 1 - i;
 }
 
-bool sb_fetch_epsilon(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, int64_t lane,
-                      int64_t first_row, int64_t rows, int16_t *epsilon) {
-    const sb_formats *f = tile->formats;
-    int64_t count = rows * tile->row_length;
-    void *stored =
-        sb_at(sb_lane_data(tile, &tile->op.epsilon, lane), first_row * tile->row_length, f->element_bytes);
-    if (tile->op.source == SB_LOADED) {
-        tile->kernels->read_epsilon(f->bits, f->epsilon_limit, stored, epsilon, count);
-        return true;
+static bool draw_shared_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *banks,
+                             const sb_epsilon_request *r) {
+    const sb_stream *s = &tile->op.stream;
+    const row_part *parts = plan_row(tile, worker);
+    for (int64_t i = 0; parts && i < r->rows; i++) {
+        int64_t row = row_in_order(tile, r, i), in_layer = s->first_row + r->first_row + row;
+        int64_t turn = in_layer / s->block_rows, generator = in_layer % s->block_rows * generators_per_row(s);
+        for (int64_t lane = 0; lane < r->lanes; lane++)
+            draw_shared_row(tile, banks, (r->first_lane + lane) * s->generators + generator, turn, parts,
+                            r->epsilon + lane * r->lane_pitch + row * tile->row_length);
     }
-    if (!draw_rows(tile, worker, banks, lane, first_row, rows, epsilon)) return false;
-    if (f->bits == 8) tile->kernels->read_epsilon(16, f->epsilon_limit, epsilon, epsilon, count);
-    if (stored && tile->op.source == SB_FORWARD)
-        tile->kernels->write_epsilon(f->bits, epsilon, stored, count);
+    return parts;
+}
+
+/* Rows that have one generator each. Those of several lanes draw side by side; on one lane, the rows of a turn
+ * do. */
+static void draw_whole_rows(const sb_tile *tile, const sb_banks *banks, const sb_epsilon_request *r) {
+    const sb_stream *s = &tile->op.stream;
+    int64_t length = tile->row_length, layer_length = s->layer_inputs * tile->kernel_area + (s->layer_bias != 0);
+    int64_t first_row = s->first_row + r->first_row, first_generator = r->first_lane * s->generators;
+    bool ascending = tile->op.opcode == SB_CONV_FW;
+
+    if (s->block_rows == 1 && length == layer_length && ascending == (tile->op.source == SB_FORWARD)) {
+        generator_set lanes = {first_generator, r->lanes, s->generators, r->epsilon, r->lane_pitch};
+        draw(tile, banks, lanes, first_row * length, r->rows * length);
+        return;
+    }
+    for (int64_t i = 0, rows; i < r->rows; i += rows) {
+        int64_t row = row_in_order(tile, r, i);
+        int64_t turn = (first_row + row) / s->block_rows, generator = (first_row + row) % s->block_rows;
+        rows = r->lanes > 1 ? 1 : sb_min(ascending ? s->block_rows - generator : generator + 1, r->rows - i);
+        if (!ascending) row -= rows - 1, generator -= rows - 1;
+        int16_t *epsilon = r->epsilon + row * length;
+        generator_set of_lanes = {first_generator + generator, r->lanes, s->generators, epsilon, r->lane_pitch};
+        generator_set of_rows = {first_generator + generator, rows, 1, epsilon, length};
+        draw(tile, banks, r->lanes > 1 ? of_lanes : of_rows,
+             turn * layer_length + s->first_input * tile->kernel_area, length);
+    }
+}
+
+bool sb_fetch_epsilon(const sb_tile *tile, sb_worker *worker, const sb_banks *banks,
+                      const sb_epsilon_request *r) {
+    const sb_formats *f = tile->formats;
+    if (tile->draws && generators_per_row(&tile->op.stream) == 1)
+        draw_whole_rows(tile, banks, r);
+    else if (tile->draws && !draw_shared_rows(tile, worker, banks, r))
+        return false;
+
+    bool is_stored = tile->op.epsilon.present && tile->op.source == SB_FORWARD;
+    if (tile->draws && f->bits != 8 && !is_stored) return true;
+    for (int64_t i = 0, count = r->rows * tile->row_length; i < r->lanes; i++) {
+        int16_t *epsilon = r->epsilon + i * r->lane_pitch;
+        void *stored = sb_at(sb_lane_data(tile, &tile->op.epsilon, r->first_lane + i),
+                             r->first_row * tile->row_length, f->element_bytes);
+        if (!tile->draws)
+            tile->kernels->read_epsilon(f->bits, f->epsilon_limit, stored, epsilon, count);
+        else if (f->bits == 8)
+            tile->kernels->read_epsilon(16, f->epsilon_limit, epsilon, epsilon, count);
+        if (is_stored) tile->kernels->write_epsilon(f->bits, epsilon, stored, count);
+    }
     return true;
 }

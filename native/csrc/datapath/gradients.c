@@ -1,4 +1,5 @@
 /* CONV_GC. A weight's lanes must add in order, so threads share the rows and not the lanes. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "kernels/kernels.h"
@@ -19,6 +20,10 @@ typedef struct {
     sb_word *values;
     int64_t pitch;
     bool is_outer_product;
+    struct {
+        const void *errors;
+        int32_t input_bound;
+    } outer[SB_LANE_GROUP];
     void *mu_sums, *sigma_sums; /* of the first row */
 } batch;
 
@@ -113,13 +118,15 @@ static bool is_outer_product(const sb_tile *tile) {
     return tile->is_dense && tile->op.first && tile->op.last && fits;
 }
 
-static void read_inputs(const sb_tile *tile, const batch *b, int64_t lane, sb_word *values) {
+static void read_outer_product(const sb_tile *tile, batch *b, int64_t i) {
     const sb_formats *f = tile->formats;
-    int64_t inputs = tile->op.inputs;
-    tile->kernels->widen(f, sb_at(sb_lane_data(tile, &tile->op.x, lane), b->group * inputs, f->element_bytes),
-                         values, inputs);
-    if (tile->op.bias)
-        values[inputs] = f->is_float ? (sb_word){.real = 1} : (sb_word){.fixed = 1 << f->activation_fraction};
+    int64_t inputs = tile->op.inputs, lane = b->first_lane + i;
+    sb_word *values = b->values + i * b->pitch;
+    const void *x = sb_at(sb_lane_data(tile, &tile->op.x, lane), b->group * inputs, f->element_bytes);
+    int32_t bound = tile->kernels->widen(f, x, values, inputs), one = 1 << f->activation_fraction;
+    if (tile->op.bias) values[inputs] = f->is_float ? (sb_word){.real = 1} : (sb_word){.fixed = one};
+    b->outer[i].input_bound = tile->op.bias && one > bound ? one : bound;
+    b->outer[i].errors = sb_lane_data(tile, &tile->op.dy, lane);
 }
 
 /* ---- From likelihoods to sums and updates ---- */
@@ -127,6 +134,16 @@ static void read_inputs(const sb_tile *tile, const batch *b, int64_t lane, sb_wo
 static sb_word error_factor(const sb_formats *f, const void *dy, int64_t row) {
     if (f->is_float) return (sb_word){.real = ((const float *)dy)[row]};
     return (sb_word){.fixed = sb_load_fixed(f->bits, dy, row) * (1 << sb_max(-f->likelihood_shift, 0))};
+}
+
+/* Whether a row of an outer product, with these errors, keeps the promise of sb_gradient_run.is_tame. */
+static bool is_tame(const sb_tile *tile, const batch *b, const sb_word *factors) {
+    const sb_formats *f = tile->formats;
+    if (!tile->tame_bound || f->likelihood_shift < 0 || f->prior_shift < 0) return false;
+    if (1 << f->activation_fraction > INT16_MAX) return false;
+    int64_t total = b->lanes * ((tile->tame_bound >> f->prior_shift) + 1);
+    for (int64_t i = 0; i < b->lanes; i++) total += (int64_t)abs(factors[i].fixed) * b->outer[i].input_bound;
+    return total <= SB_GRADIENT_LIMIT;
 }
 
 /* `row` counts from the batch's first; `epsilon` is [lane][epsilon_pitch], and starts at that row. */
@@ -138,6 +155,10 @@ static void learn_rows(const sb_tile *tile, sb_worker *worker, const batch *b, i
     sb_gradient_run run; /* not zeroed as a whole, which a short row would notice */
     run.count = rows * tile->row_length;
     run.lanes = b->lanes;
+    run.values = b->values + (b->is_outer_product ? 0 : in_batch);
+    run.values_pitch = b->pitch;
+    run.epsilon = epsilon;
+    run.epsilon_pitch = epsilon_pitch;
     run.shift = b->is_outer_product ? (int)sb_max(f->likelihood_shift, 0) : 0;
     run.mu = sb_at(sb_lane_data(tile, &op->mu, 0), in_tile, f->element_bytes);
     run.sigma = sb_at(sb_lane_data(tile, &op->sigma, 0), in_tile, f->element_bytes);
@@ -147,15 +168,10 @@ static void learn_rows(const sb_tile *tile, sb_worker *worker, const batch *b, i
     run.dither = f->dither + place * f->dither_stride;
     run.continues = op->continues_sums || b->first_lane > 0;
     run.updates = op->updates && b->first_lane + b->lanes == op->lanes;
-    for (int64_t i = 0; i < b->lanes; i++) {
-        run.epsilon[i] = epsilon + i * epsilon_pitch;
-        run.values[i] = b->values + i * b->pitch + (b->is_outer_product ? 0 : in_batch);
-        if (b->is_outer_product)
-            run.factors[i] =
-                error_factor(f, sb_lane_data(tile, &op->dy, b->first_lane + i), b->first_row + row);
-        else
-            run.factors[i] = f->is_float ? (sb_word){.real = 1} : (sb_word){.fixed = 1};
-    }
+    const sb_word one = f->is_float ? (sb_word){.real = 1} : (sb_word){.fixed = 1};
+    for (int64_t i = 0; i < b->lanes; i++)
+        run.factors[i] = b->is_outer_product ? error_factor(f, b->outer[i].errors, b->first_row + row) : one;
+    run.is_tame = b->is_outer_product && is_tame(tile, b, run.factors);
     tile->kernels->learn(f, &run, &worker->saturations);
 }
 
@@ -174,10 +190,8 @@ static bool learn_batch(const sb_tile *tile, sb_worker *worker, const sb_banks *
     bool rows_join = !b->is_outer_product && dither_runs_on;
     for (int64_t end = b->rows; end > 0; end -= step) {
         int64_t rows = sb_min(step, end), row = end - rows;
-        for (int64_t i = 0; tile->op.source != SB_NO_EPSILON && i < b->lanes; i++)
-            if (!sb_fetch_epsilon(tile, worker, banks, b->first_lane + i, b->first_row + row, rows,
-                                  epsilon + i * pitch))
-                return false;
+        sb_epsilon_request request = {b->first_lane, b->lanes, b->first_row + row, rows, epsilon, pitch};
+        if (tile->op.source != SB_NO_EPSILON && !sb_fetch_epsilon(tile, worker, banks, &request)) return false;
         int64_t together = rows_join ? rows : 1;
         for (int64_t i = 0; i < rows; i += together)
             learn_rows(tile, worker, b, row + i, together, epsilon + i * length, pitch);
@@ -216,7 +230,7 @@ static bool run_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *ban
         b->lanes = sb_min(SB_LANE_GROUP, op->lanes - b->first_lane);
         for (int64_t i = 0; i < b->lanes; i++) {
             if (b->is_outer_product)
-                read_inputs(tile, b, b->first_lane + i, b->values + i * b->pitch);
+                read_outer_product(tile, b, i);
             else if (!correlate_lane(tile, worker, b, b->first_lane + i, b->values + i * b->pitch))
                 return false;
         }

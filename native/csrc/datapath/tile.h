@@ -28,6 +28,8 @@ typedef struct {
     int64_t row_length; /* of weights, with the bias */
     bool is_dense;      /* an FC layer: one pixel and a 1×1 kernel that meets it */
     bool draws;         /* ε comes from the GRNGs */
+
+    int32_t tame_bound; /* on every sampled weight, if the kernels find them tame; otherwise 0 */
 } sb_tile;
 
 SB_INLINE void *sb_lane_data(const sb_tile *tile, const sb_operand *operand, int64_t lane) {
@@ -69,7 +71,7 @@ typedef enum {
     SB_COLUMNS,
     SB_PAIRS,
     SB_ERROR_PAIRS,
-    SB_TAP_SUMS,
+    SB_SHORT_SUMS,
     SB_SCRATCH_COUNT
 } sb_scratch_name;
 
@@ -123,10 +125,16 @@ sb_banks sb_sram_banks(const sb_tile *tile);
 void sb_enter_layer(const sb_tile *tile);
 void sb_leave_layer(const sb_tile *tile);
 
-/* Fills `epsilon` for `rows` of the tile's rows. FW asks for rows in ascending order, BW and GC descending.
- */
-bool sb_fetch_epsilon(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, int64_t lane,
-                      int64_t first_row, int64_t rows, int16_t *epsilon);
+/* Some of the tile's rows on some lanes, and room for their ε as [lane][row][weight]. */
+typedef struct {
+    int64_t first_lane, lanes, first_row, rows;
+    int16_t *epsilon;
+    int64_t lane_pitch;
+} sb_epsilon_request;
+
+/* FW asks for rows in ascending order, BW and GC descending. False if out of memory. */
+bool sb_fetch_epsilon(const sb_tile *tile, sb_worker *worker, const sb_banks *banks,
+                      const sb_epsilon_request *request);
 
 /* ---- Features (datapath/features.c) ---- */
 
@@ -145,6 +153,11 @@ void sb_run_gradients(const sb_tile *tile);   /* datapath/gradients.c */
 void sb_run_pooling(const sb_tile *tile);     /* datapath/pooling.c */
 void sb_run_route(const sb_tile *tile);       /* datapath/features.c */
 void sb_run_named(const sb_tile *tile);       /* datapath/named.c */
+
+/* One lane's sums, for the FC layers that datapath/dense.c can do. False if out of memory. */
+bool sb_is_tame_and_dense(const sb_tile *tile);
+bool sb_dense_forward(const sb_tile *tile, sb_worker *worker, int64_t lane, void *sums);
+bool sb_dense_backward(const sb_tile *tile, sb_worker *worker, int64_t lane, void *sums);
 
 enum { SB_SOFTMAX_ENTRIES = 256 };
 void sb_fill_softmax_table(int32_t *table); /* datapath/loss.c */

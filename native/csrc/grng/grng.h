@@ -23,6 +23,18 @@ void sb_grng_forward(sb_isa isa, sb_lfsr_state *state, size_t count, int decorre
 /* For i = count-1 .. 0: reads eps[i], then shifts backward. Undoes sb_grng_forward and fills eps alike. */
 void sb_grng_backward(sb_isa isa, sb_lfsr_state *state, size_t count, int decorrelate, int16_t *eps);
 
+/* Generator g has its state at states[g · state_pitch], and its values at eps + g · eps_pitch. */
+typedef struct {
+    size_t size;
+    sb_lfsr_state *states;
+    size_t state_pitch;
+    int16_t *eps;
+    size_t eps_pitch;
+} sb_grng_group;
+
+/* sb_grng_forward or sb_grng_backward for each generator. Some processors run several side by side. */
+void sb_grng_draw_group(sb_isa isa, sb_grng_group group, bool is_forward, size_t count, int decorrelate);
+
 /* Shifts without reading: forward if distance is positive, backward if negative. */
 void sb_grng_seek(sb_isa isa, sb_lfsr_state *state, int64_t distance);
 

@@ -15,6 +15,10 @@ typedef struct {
 
 extern const sb_grng_path sb_grng_portable, sb_grng_avx2, sb_grng_avx512, sb_grng_neon;
 
+/* sb_grng_draw_group for up to GRNG_ABREAST generators (grng/abreast.c). */
+enum { GRNG_ABREAST = 8 };
+void sb_grng_draw_abreast(const sb_grng_group *group, bool is_forward, size_t count, int decorrelate);
+
 #define GRNG_INLINE static inline __attribute__((always_inline))
 
 /* A 128-bit polynomial, lower word first. */

@@ -30,16 +30,53 @@ enum { SB_LANE_GROUP = 16 };
  * round(values[i] · factor, shift), and that product is at most SB_WORD_LIMIT in magnitude. */
 typedef struct {
     int64_t count, lanes;
-    const sb_word *values[SB_LANE_GROUP];
+    const sb_word *values;  /* [lane][values_pitch] */
+    const int16_t *epsilon; /* [lane][epsilon_pitch] */
+    int64_t values_pitch, epsilon_pitch;
     sb_word factors[SB_LANE_GROUP];
     int shift; /* not negative */
-    const int16_t *epsilon[SB_LANE_GROUP];
     void *mu, *sigma; /* `sigma` is NULL in a plain network */
     void *mu_sums, *sigma_sums;
     uint32_t dither; /* of the first weight */
     bool continues;  /* start from the sums, not from 0 */
     bool updates;    /* end by writing μ and σ, not the sums */
+    /* A promise: the weights are tame, values and factors fit int16, and the magnitudes of all the lanes'
+     * gradients add up to at most SB_GRADIENT_LIMIT. */
+    bool is_tame;
 } sb_gradient_run;
+
+enum { SB_DENSE_ROWS = 32 };
+
+/* Up to SB_DENSE_ROWS rows of an FC layer, with one lane's ε. */
+typedef struct {
+    const sb_formats *formats;
+    int64_t rows, length;
+    const void *mu, *sigma;
+    const int16_t *epsilon;
+} sb_dense_rows;
+
+/* Short cuts for fixed-point weights that no ε can saturate (kernels/vector/tame.h). */
+typedef struct {
+    /* No sampled weight exceeds this in magnitude. 0 if the weights are not tame. */
+    int32_t (*bound)(const sb_formats *formats, const void *mu, const void *sigma, int64_t count);
+    int32_t (*sample)(const sb_formats *formats, const void *mu, const void *sigma, const int16_t *epsilon,
+                      void *weights, int64_t count);
+    /* Words to int16, in whole vectors. */
+    void (*pack)(const sb_word *values, int16_t *packed, int64_t count);
+    /* Adds to a sum for each row. A 32-bit sum can take `safe_depth` pairs of products. */
+    void (*forward)(const sb_dense_rows *rows, const int16_t *x, int64_t safe_depth, int64_t *sums);
+    /* Adds to a sum for each column, in whole vectors. */
+    void (*backward)(const sb_dense_rows *rows, const sb_word *dy, int32_t *sums);
+    void (*add_words)(const int32_t *values, int64_t *sums, int64_t count);
+} sb_tame_kernels;
+
+SB_INLINE const sb_word *sb_lane_values(const sb_gradient_run *run, int64_t lane) {
+    return run->values + lane * run->values_pitch;
+}
+
+SB_INLINE const int16_t *sb_lane_epsilon(const sb_gradient_run *run, int64_t lane) {
+    return run->epsilon + lane * run->epsilon_pitch;
+}
 
 struct sb_kernels {
     /* Elements to words. Returns their largest magnitude in fixed point, as `sample` does. */
@@ -69,7 +106,9 @@ struct sb_kernels {
     void (*max_unpool)(const sb_tile *tile, sb_worker *worker, const sb_word *x, const sb_word *dy,
                        sb_word *values);
 
-    const struct sb_lowering_kernels *lowering; /* NULL in the plain table */
+    /* NULL in the plain table. */
+    const struct sb_lowering_kernels *lowering;
+    const sb_tame_kernels *tame;
 };
 
 extern const sb_kernels sb_plain_kernels, sb_avx2_kernels, sb_avx512_kernels, sb_neon_kernels;

@@ -83,7 +83,9 @@ def assert_same_bits(serve, isa, jobs):
 
 
 def check_single_tiles(serve, isa):
-    cases = [*hard_tiles.full_sigma_sums(), *hard_tiles.full_sums()] if isa == "neon" else []
+    cases = []
+    if isa == "neon":
+        cases += [*hard_tiles.full_sigma_sums(), *hard_tiles.full_sums(), *hard_tiles.nearly_tame_tiles(100)]
     for opcode in tiles.OPCODES:
         for bits in (8, 16, 32):
             cases += hard_tiles.random_tiles(opcode, bits, 12 if isa == "neon" else 3)

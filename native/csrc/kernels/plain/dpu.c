@@ -16,9 +16,9 @@ sb_fixed_sums sb_plain_derive_fixed(const sb_formats *f, const sb_gradient_run *
     int64_t entropy = entropy_term(f, sigma);
 
     for (int64_t lane = 0; lane < run->lanes; lane++) {
-        int64_t epsilon = run->sigma ? run->epsilon[lane][i] : 0;
+        int64_t epsilon = run->sigma ? sb_lane_epsilon(run, lane)[i] : 0;
         int64_t gradient =
-            sb_round((int64_t)run->values[lane][i].fixed * run->factors[lane].fixed, run->shift);
+            sb_round((int64_t)sb_lane_values(run, lane)[i].fixed * run->factors[lane].fixed, run->shift);
         if (run->sigma) {
             int64_t weight =
                 sb_counted_limit(sb_exact_weight(f, mu, sigma, epsilon), f->limit, &counts->weights);
@@ -39,8 +39,8 @@ sb_real_sums sb_plain_derive_real(const sb_formats *f, const sb_gradient_run *ru
     float entropy = f->has_entropy ? f->real.kl_weight / sigma : 0;
 
     for (int64_t lane = 0; lane < run->lanes; lane++) {
-        float epsilon = run->sigma ? sb_real_epsilon(run->epsilon[lane][i]) : 0;
-        float gradient = run->values[lane][i].real * run->factors[lane].real;
+        float epsilon = run->sigma ? sb_real_epsilon(sb_lane_epsilon(run, lane)[i]) : 0;
+        float gradient = sb_lane_values(run, lane)[i].real * run->factors[lane].real;
         if (run->sigma && f->has_prior) gradient += 4 * f->real.kl_weight * (mu + epsilon * sigma);
         mu_sum += gradient;
         sigma_sum += gradient * epsilon - entropy;

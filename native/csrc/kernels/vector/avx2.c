@@ -90,6 +90,7 @@ VECTOR words max_words(words a, words b) { return (words)_mm256_max_epi32(RAW(a)
 VECTOR words abs_words(words a) { return (words)_mm256_abs_epi32(RAW(a)); }
 VECTOR halves min_halves(halves a, halves b) { return (halves)_mm256_min_epi16(RAW(a), RAW(b)); }
 VECTOR halves max_halves(halves a, halves b) { return (halves)_mm256_max_epi16(RAW(a), RAW(b)); }
+VECTOR halves multiply_rounded(halves a, halves b) { return (halves)_mm256_mulhrs_epi16(RAW(a), RAW(b)); }
 VECTOR bool any_above(words a, words b) { return _mm256_movemask_epi8(RAW(a > b)); }
 
 VECTOR words shift_left(words a, words counts) { return (words)_mm256_sllv_epi32(RAW(a), RAW(counts)); }
@@ -123,6 +124,14 @@ VECTOR wides zip_high_words(words a, words b) { return (wides)_mm256_unpackhi_ep
 VECTOR words zip_low_wides(wides a, wides b) { return (words)_mm256_unpacklo_epi64(RAW(a), RAW(b)); }
 VECTOR words zip_high_wides(wides a, wides b) { return (words)_mm256_unpackhi_epi64(RAW(a), RAW(b)); }
 VECTOR halves pack_words(words low, words high) { return (halves)_mm256_packs_epi32(RAW(low), RAW(high)); }
+
+VECTOR words pair_low_halves(halves a, halves b) {
+    return (words)_mm256_permute2x128_si256(RAW(zip_low_halves(a, b)), RAW(zip_high_halves(a, b)), 0x20);
+}
+
+VECTOR words pair_high_halves(halves a, halves b) {
+    return (words)_mm256_permute2x128_si256(RAW(zip_low_halves(a, b)), RAW(zip_high_halves(a, b)), 0x31);
+}
 
 VECTOR int32_t largest_word(words a) {
     __m128i half = _mm_max_epi32(_mm256_castsi256_si128(RAW(a)), _mm256_extracti128_si256(RAW(a), 1));

@@ -107,6 +107,8 @@ VECTOR words max_words(words a, words b) { return (words)_mm512_max_epi32(RAW(a)
 VECTOR words abs_words(words a) { return (words)_mm512_abs_epi32(RAW(a)); }
 VECTOR halves min_halves(halves a, halves b) { return (halves)_mm512_min_epi16(RAW(a), RAW(b)); }
 VECTOR halves max_halves(halves a, halves b) { return (halves)_mm512_max_epi16(RAW(a), RAW(b)); }
+/* (a · b + 2^14) >> 15, unless both are -32768. */
+VECTOR halves multiply_rounded(halves a, halves b) { return (halves)_mm512_mulhrs_epi16(RAW(a), RAW(b)); }
 VECTOR bool any_above(words a, words b) { return _mm512_cmpgt_epi32_mask(RAW(a), RAW(b)); }
 
 /* A count outside [0, 31] shifts all bits out. */
@@ -144,6 +146,14 @@ VECTOR wides zip_high_words(words a, words b) { return (wides)_mm512_unpackhi_ep
 VECTOR words zip_low_wides(wides a, wides b) { return (words)_mm512_unpacklo_epi64(RAW(a), RAW(b)); }
 VECTOR words zip_high_wides(wides a, wides b) { return (words)_mm512_unpackhi_epi64(RAW(a), RAW(b)); }
 VECTOR halves pack_words(words low, words high) { return (halves)_mm512_packs_epi32(RAW(low), RAW(high)); }
+
+/* a[i] paired with b[i], in order, for the lower and the upper half of i. */
+VECTOR words pair_halves_from(int first, halves a, halves b) {
+    words picks = word_numbers() + first;
+    return (words)_mm512_permutex2var_epi16(RAW(a), RAW(pair_of(picks, picks + HALVES)), RAW(b));
+}
+VECTOR words pair_low_halves(halves a, halves b) { return pair_halves_from(0, a, b); }
+VECTOR words pair_high_halves(halves a, halves b) { return pair_halves_from(WORDS, a, b); }
 
 VECTOR int32_t largest_word(words a) { return _mm512_reduce_max_epi32(RAW(a)); }
 VECTOR int64_t total_of(wides a) { return _mm512_reduce_add_epi64(RAW(a)); }

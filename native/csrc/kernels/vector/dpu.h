@@ -18,7 +18,7 @@ VECTOR learning_rules rules_for(const sb_formats *f, const sb_gradient_run *run)
 
 VECTOR words likelihood(const learning_rules *rules, bool shifts, const sb_gradient_run *run, int64_t lane,
                         int64_t i, int64_t n) {
-    words product = (load(run->values[lane] + i) & first_words(n)) * run->factors[lane].fixed;
+    words product = (load(sb_lane_values(run, lane) + i) & first_words(n)) * run->factors[lane].fixed;
     return shifts ? shift_right(product + rules->likelihood_half, rules->likelihood_shift) : product;
 }
 

@@ -139,8 +139,43 @@ VECTOR void max_pool_as(bool is_float, const sb_tile *tile, const sb_word *x, sb
     }
 }
 
+/* The usual pooling: 2×2 windows that cover their tile once. */
+VECTOR bool halves_the_span(const sb_span *s) {
+    return s->kernel == 2 && s->stride == 2 && s->dilation == 1 && s->origin == 0 && s->inputs == 2 * s->outputs;
+}
+
+VECTOR bool halves_the_tile(const sb_tile *tile) {
+    return !tile->formats->is_float && halves_the_span(&tile->op.rows) && halves_the_span(&tile->op.columns);
+}
+
+/* FW without `dy`, and BW with it. */
+VECTOR void pool_by_halves(const sb_tile *tile, const sb_word *x, const sb_word *dy, sb_word *values) {
+    const int64_t channels = tile->result_channels, columns = tile->op.columns.outputs, line = 2 * columns * channels;
+    const int64_t taps[4] = {0, channels, line, line + channels};
+    for (int64_t row = 0, rows = tile->op.rows.outputs, output = 0; row < rows; row++)
+        for (int64_t column = 0; column < columns; column++, output += channels)
+            for (int64_t c = 0; c < channels; c += WORDS) {
+                int64_t corner = 2 * (row * line + column * channels) + c;
+                words inputs[4];
+                UNROLLED (int tap = 0; tap < 4; tap++) inputs[tap] = load(x + corner + taps[tap]);
+                words largest = max_words(max_words(inputs[0], inputs[1]), max_words(inputs[2], inputs[3]));
+                if (!dy) {
+                    store(values + output + c, largest);
+                    continue;
+                }
+                words errors = load(dy + output + c);
+                UNROLLED (int tap = 0; tap < 4; tap++) {
+                    words share = errors & (inputs[tap] == largest);
+                    store_some_words(values + corner + taps[tap], share, sb_min(channels - c, WORDS));
+                    errors ^= share;
+                }
+            }
+}
+
 KERNEL void max_pool(const sb_tile *tile, const sb_word *x, sb_word *values) {
-    if (tile->formats->is_float)
+    if (halves_the_tile(tile))
+        pool_by_halves(tile, x, NULL, values);
+    else if (tile->formats->is_float)
         max_pool_as(true, tile, x, values);
     else
         max_pool_as(false, tile, x, values);
@@ -183,6 +218,8 @@ VECTOR void max_unpool_as(bool is_float, const sb_tile *tile, const sb_word *x, 
 
 KERNEL void max_unpool(const sb_tile *tile, sb_worker *worker, const sb_word *x, const sb_word *dy,
                        sb_word *values) {
+    if (halves_the_tile(tile) && tile->result_pixels == tile->input_pixels)
+        return pool_by_halves(tile, x, dy, values);
     /* An input takes at most one error for each tap, and their sum must fit a word. */
     if (tile->kernel_area > SB_WORD_LIMIT >> 15) return sb_plain_max_unpool(tile, worker, x, dy, values);
     int64_t pitch = sb_round_up(tile->result_channels, WORDS);

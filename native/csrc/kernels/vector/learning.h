@@ -25,7 +25,7 @@ KERNEL __attribute__((noinline)) void learn_carefully(const sb_formats *restrict
         /* Over a group of lanes Δμ fits a word. Δσ is sigma_high · 2^16 + sigma_low. */
         words mu_sum = none, sigma_high = none, sigma_low = none;
         for (int64_t lane = 0; lane < run->lanes; lane++) {
-            words epsilon = run->sigma ? load_int16s(run->epsilon[lane] + i, WORDS) : none;
+            words epsilon = run->sigma ? load_int16s(sb_lane_epsilon(run, lane) + i, WORDS) : none;
             words gradient = likelihood(&rules, true, run, lane, i, n);
             if (run->sigma)
                 gradient += prior(
@@ -64,45 +64,105 @@ VECTOR bool can_learn_quickly(const sb_formats *f, const sb_gradient_run *run) {
            entropy_fits;
 }
 
+/* The step rules, as the operands that the loops need. */
+typedef struct {
+    short_rule mu, sigma;
+    words limit, sigma_floor;
+} quick_updater;
+
+VECTOR quick_updater quick_updater_for(const sb_formats *f) {
+    return (quick_updater){shorten(&f->mu_step), shorten(&f->sigma_step), all_words(f->limit),
+                           all_words(f->sigma_floor)};
+}
+
+/* A vector of weights, with its sums over the lanes. Those of a lost bet may have wrapped. */
+typedef struct {
+    int64_t first, count;
+    words mu, sigma;
+    unsigned_words mu_sum, sigma_sum;
+} quick_weights;
+
+VECTOR quick_weights load_weights(int bits, bool has_sigma, const sb_gradient_run *run, int64_t first,
+                                  int64_t count) {
+    return (quick_weights){.first = first,
+                           .count = count,
+                           .mu = load_elements(bits, run->mu, first, count),
+                           .sigma = has_sigma ? load_elements(bits, run->sigma, first, count) : (words){0}};
+}
+
+/* False, with nothing stored, if μ or σ would saturate. */
+VECTOR bool update_quickly(int bits, bool has_sigma, const quick_updater *updater, const sb_formats *f,
+                           const sb_gradient_run *run, quick_weights w) {
+    unsigned_wides dither = (unsigned_wides)dithers(f, run, w.first);
+    w.mu -= short_step(&updater->mu, w.mu_sum, dither);
+    if (has_sigma) {
+        if (f->has_entropy) w.sigma_sum -= (unsigned_words)(entropy_term(f, w.sigma) * (int32_t)run->lanes);
+        w.sigma = max_words(w.sigma - short_step(&updater->sigma, w.sigma_sum, dither), updater->sigma_floor);
+    }
+    if (__builtin_expect(any_above(max_words(abs_words(w.mu), w.sigma), updater->limit), 0)) return false;
+    store_elements(bits, run->mu, w.first, w.mu, w.count);
+    if (has_sigma) store_elements(bits, run->sigma, w.first, w.sigma, w.count);
+    return true;
+}
+
 VECTOR void learn_quickly(int bits, bool has_sigma, bool shifts, const sb_formats *restrict f,
                           const sb_gradient_run *restrict run, sb_saturations *saturations) {
     const learning_rules rules = rules_for(f, run);
-    const short_rule mu_rule = shorten(&f->mu_step), sigma_rule = shorten(&f->sigma_step);
-    const words none = {0}, limit = all_words(f->limit), sigma_floor = all_words(f->sigma_floor);
+    const quick_updater updater = quick_updater_for(f);
     /* As |ε| ≤ 2^7, gradients up to this give a Δσ below 2^30. */
     const words gradient_limit = all_words(SB_GRADIENT_LIMIT / (has_sigma ? (int32_t)run->lanes : 1));
 
     FOR_EACH_VECTOR(i, n, run->count, WORDS, {
-        words mu = load_elements(bits, run->mu, i, n),
-              sigma = has_sigma ? load_elements(bits, run->sigma, i, n) : none;
-        words largest_value = none, largest_gradient = none;
-        unsigned_words mu_sum = {0}, sigma_sum = {0}; /* a lost bet may wrap */
+        quick_weights w = load_weights(bits, has_sigma, run, i, n);
+        words largest_weight = {0}, largest_gradient = {0};
         for (int64_t lane = 0; lane < run->lanes; lane++) {
             words gradient = likelihood(&rules, shifts, run, lane, i, n);
             if (has_sigma) {
-                words epsilon = load_int16s(run->epsilon[lane] + i, WORDS);
-                words weight = exact_weight(&rules, mu, sigma, epsilon);
-                largest_value = max_words(largest_value, abs_words(weight));
+                words epsilon = load_int16s(sb_lane_epsilon(run, lane) + i, WORDS);
+                words weight = exact_weight(&rules, w.mu, w.sigma, epsilon);
+                largest_weight = max_words(largest_weight, abs_words(weight));
                 gradient += prior(&rules, weight);
-                sigma_sum += (unsigned_words)gradient * (unsigned_words)epsilon;
+                w.sigma_sum += (unsigned_words)gradient * (unsigned_words)epsilon;
             }
-            mu_sum += (unsigned_words)gradient;
+            w.mu_sum += (unsigned_words)gradient;
             largest_gradient = max_words(largest_gradient, abs_words(gradient));
         }
-        unsigned_wides dither = (unsigned_wides)dithers(f, run, i);
-        mu -= short_step(&mu_rule, mu_sum, dither);
-        if (has_sigma) {
-            if (f->has_entropy) sigma_sum -= (unsigned_words)(entropy_term(f, sigma) * (int32_t)run->lanes);
-            sigma = max_words(sigma - short_step(&sigma_rule, sigma_sum, dither), sigma_floor);
-        }
-        largest_value = max_words(largest_value, max_words(abs_words(mu), sigma));
-        bool is_lost = any_above(largest_value, limit) || any_above(largest_gradient, gradient_limit);
-        if (__builtin_expect(is_lost, 0)) {
+        bool is_lost = any_above(largest_weight, updater.limit) || any_above(largest_gradient, gradient_limit);
+        if (__builtin_expect(is_lost, 0) || !update_quickly(bits, has_sigma, &updater, f, run, w))
             learn_carefully(f, run, i, n, saturations);
-        } else {
-            store_elements(bits, run->mu, i, mu, n);
-            if (has_sigma) store_elements(bits, run->sigma, i, sigma, n);
+    });
+}
+
+/* ---- The tame way: the caller has promised what the quick way bets on ---- */
+
+VECTOR bool can_learn_tamely(const sb_formats *f, const sb_gradient_run *run) {
+    return run->is_tame && run->shift == 0 && f->bits == 16 && f->has_prior && f->prior_shift >= 0 &&
+           f->sample_shift + f->prior_shift <= 30;
+}
+
+/* No weight saturates between its own rounding and the prior's, so one addition and one shift do both. */
+KERNEL __attribute__((noinline)) void learn_tamely(const sb_formats *restrict f,
+                                                   const sb_gradient_run *restrict run,
+                                                   sb_saturations *saturations) {
+    const learning_rules rules = rules_for(f, run);
+    const quick_updater updater = quick_updater_for(f);
+    const words both_halves = rules.sample_half + shift_left(rules.prior_half, rules.sample_shift);
+    const words both_shifts = rules.sample_shift + rules.prior_shift;
+    int32_t factors[SB_LANE_GROUP];
+    for (int64_t lane = 0; lane < run->lanes; lane++) factors[lane] = run->factors[lane].fixed & 0xffff;
+
+    FOR_EACH_VECTOR(i, n, run->count, WORDS, {
+        quick_weights w = load_weights(16, true, run, i, n);
+        words scaled_mu = shift_left(w.mu, rules.sample_shift) + both_halves, sigma = w.sigma & 0xffff;
+        _Pragma("GCC unroll 4") for (int64_t lane = 0; lane < run->lanes; lane++) {
+            words epsilon = load_int16s(sb_lane_epsilon(run, lane) + i, WORDS);
+            words prior_term = shift_right(add_pair_products(scaled_mu, epsilon, sigma), both_shifts);
+            words values = load(sb_lane_values(run, lane) + i) & first_words(n);
+            words gradient = add_pair_products(prior_term, values, all_words(factors[lane]));
+            w.mu_sum += (unsigned_words)gradient;
+            w.sigma_sum += (unsigned_words)gradient * (unsigned_words)epsilon;
         }
+        if (!update_quickly(16, true, &updater, f, run, w)) learn_carefully(f, run, i, n, saturations);
     });
 }
 
@@ -120,8 +180,8 @@ VECTOR void learn_float(bool has_sigma, const sb_formats *restrict f, const sb_g
         reals entropy = has_sigma && f->has_entropy ? f->real.kl_weight / sigma : none;
 
         for (int64_t lane = 0; lane < run->lanes; lane++) {
-            reals epsilon = has_sigma ? real_epsilons(run->epsilon[lane] + i) : none;
-            reals gradient = (reals)load(run->values[lane] + i) * run->factors[lane].real;
+            reals epsilon = has_sigma ? real_epsilons(sb_lane_epsilon(run, lane) + i) : none;
+            reals gradient = (reals)load(sb_lane_values(run, lane) + i) * run->factors[lane].real;
             if (has_sigma && f->has_prior) gradient += prior_scale * (mu + epsilon * sigma);
             mu_sum += gradient;
             sigma_sum += gradient * epsilon - entropy;
@@ -156,6 +216,8 @@ KERNEL void learn(const sb_formats *f, const sb_gradient_run *run, sb_saturation
         sb_plain_kernels.learn(f, run, saturations);
     else if (!f->is_float && !can_learn_quickly(f, run))
         learn_carefully(f, run, 0, run->count, saturations);
+    else if (can_learn_tamely(f, run))
+        learn_tamely(f, run, saturations);
     else
         WITH_BITS(f->bits, learn_as, f, run, saturations);
 }

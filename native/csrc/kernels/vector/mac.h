@@ -144,9 +144,11 @@ KERNEL void pair_words(const sb_word *first, const sb_word *second, sb_word *pai
 }
 
 KERNEL void pair_weights(const int16_t *first, const int16_t *second, sb_word *pairs, int64_t count) {
-    for (int64_t i = 0; i < count; i += WORDS)
-        store(pairs + i,
-              pair_of(load_int16s(first + i, WORDS), second ? load_int16s(second + i, WORDS) : (words){0}));
+    for (int64_t i = 0; i < count; i += HALVES) {
+        halves a = (halves)load(first + i), b = second ? (halves)load(second + i) : (halves){0};
+        store(pairs + i, pair_low_halves(a, b));
+        store(pairs + i + WORDS, pair_high_halves(a, b));
+    }
 }
 
 /* ---- FW of an FC layer ---- */

@@ -87,6 +87,7 @@ VECTOR words max_words(words a, words b) { return (words)vmaxq_s32(AS_32(a), AS_
 VECTOR words abs_words(words a) { return (words)vabsq_s32(AS_32(a)); }
 VECTOR halves min_halves(halves a, halves b) { return (halves)vminq_s16(AS_16(a), AS_16(b)); }
 VECTOR halves max_halves(halves a, halves b) { return (halves)vmaxq_s16(AS_16(a), AS_16(b)); }
+VECTOR halves multiply_rounded(halves a, halves b) { return (halves)vqrdmulhq_s16(AS_16(a), AS_16(b)); }
 VECTOR bool any_above(words a, words b) { return vmaxvq_u32((uint32x4_t)(a > b)); }
 
 /* NEON reads only a count's lowest byte, and shifts the other way if that is negative. */
@@ -121,6 +122,9 @@ VECTOR words zip_high_wides(wides a, wides b) { return (words)vzip2q_s64(AS_64(a
 VECTOR halves pack_words(words low, words high) {
     return (halves)vqmovn_high_s32(vqmovn_s32(AS_32(low)), AS_32(high));
 }
+
+VECTOR words pair_low_halves(halves a, halves b) { return zip_low_halves(a, b); }
+VECTOR words pair_high_halves(halves a, halves b) { return zip_high_halves(a, b); }
 
 VECTOR int32_t largest_word(words a) { return vmaxvq_s32(AS_32(a)); }
 VECTOR int64_t total_of(wides a) { return vaddvq_s64(AS_64(a)); }

@@ -5,11 +5,6 @@ VECTOR halves limit_halves(halves a, int16_t limit) {
     return min_halves(max_halves(a, (halves){0} - limit), (halves){0} + limit);
 }
 
-VECTOR halves load_halves(int bits, const void *elements, int64_t first, int64_t count) {
-    return bits == 8 ? load_int8s_as_halves((const int8_t *)elements + first, count)
-                     : (halves)load_bytes((const int16_t *)elements + first, 2 * count);
-}
-
 VECTOR void read_epsilon_as(int bits, int32_t limit, const void *elements, int16_t *epsilon, int64_t count) {
     reals top = all_reals((float)limit);
     if (bits == 32)
@@ -55,12 +50,15 @@ VECTOR halves sample_halves(halves mu, halves sigma, halves epsilon, int shift) 
     return pack_words(shift_right(low, shifts), shift_right(high, shifts));
 }
 
-VECTOR int32_t sample_fixed(int bits, int shift, const void *mu, const void *sigma, const int16_t *epsilon,
-                            int16_t *weights, int64_t count) {
+VECTOR int32_t sample_fixed(int bits, bool is_tame, const sb_formats *f, const void *mu, const void *sigma,
+                            const int16_t *epsilon, int16_t *weights, int64_t count) {
+    const int shift = f->sample_shift, lift = sigma_lift(f);
     halves lowest = {0}, highest = {0};
     FOR_EACH_VECTOR(i, n, count, HALVES, {
         halves w = load_halves(bits, mu, i, n);
-        if (sigma) {
+        if (is_tame) {
+            w = sample_tamely(w, load_halves(bits, sigma, i, n), (halves)load(epsilon + i), lift);
+        } else if (sigma) {
             w = sample_halves(w, load_halves(bits, sigma, i, n), (halves)load(epsilon + i), shift);
             w = bits == 8 ? limit_halves(w, INT8_MAX) : max_halves(w, (halves){0} - INT16_MAX);
         }
@@ -68,10 +66,12 @@ VECTOR int32_t sample_fixed(int bits, int shift, const void *mu, const void *sig
         lowest = min_halves(lowest, w);
         highest = max_halves(highest, w);
     });
-    /* Zipped with itself and shifted down, a half becomes a word. */
-    words above = max_words(zip_low_halves(highest, highest), zip_high_halves(highest, highest)) >> 16;
-    words below = min_words(zip_low_halves(lowest, lowest), zip_high_halves(lowest, lowest)) >> 16;
-    return largest_word(max_words(above, -below));
+    return largest_magnitude(lowest, highest);
+}
+
+KERNEL int32_t tame_sample(const sb_formats *f, const void *mu, const void *sigma, const int16_t *epsilon,
+                           void *weights, int64_t count) {
+    return WITH_FIXED_BITS(f->bits, sample_fixed, true, f, mu, sigma, epsilon, weights, count);
 }
 
 KERNEL int32_t sample(const sb_formats *f, const void *mu, const void *sigma, const int16_t *epsilon,
@@ -85,6 +85,5 @@ KERNEL int32_t sample(const sb_formats *f, const void *mu, const void *sigma, co
         return 0;
     }
     if (!samples_in_pairs(f)) return sb_plain_kernels.sample(f, mu, sigma, epsilon, weights, count);
-    return f->bits == 8 ? sample_fixed(8, f->sample_shift, mu, sigma, epsilon, weights, count)
-                        : sample_fixed(16, f->sample_shift, mu, sigma, epsilon, weights, count);
+    return WITH_FIXED_BITS(f->bits, sample_fixed, false, f, mu, sigma, epsilon, weights, count);
 }

@@ -2,6 +2,7 @@
 #include "kernels/vector/helpers.h"
 
 #include "kernels/vector/features.h"
+#include "kernels/vector/tame.h"
 #include "kernels/vector/sampler.h"
 #include "kernels/vector/learning.h"
 #include "kernels/vector/mac.h"
@@ -15,6 +16,15 @@ static const struct sb_lowering_kernels lowering = {
     .pair_words = pair_words,
     .pair_weights = pair_weights,
     .dense_forward = dense_forward,
+};
+
+static const sb_tame_kernels tame = {
+    .bound = bound_tame_weights,
+    .sample = tame_sample,
+    .pack = pack,
+    .forward = tame_forward,
+    .backward = tame_backward,
+    .add_words = add_words,
 };
 
 const sb_kernels VECTOR_TABLE = {
@@ -32,4 +42,5 @@ const sb_kernels VECTOR_TABLE = {
     .max_pool = max_pool,
     .max_unpool = max_unpool,
     .lowering = &lowering,
+    .tame = &tame,
 };

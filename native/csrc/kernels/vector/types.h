@@ -10,6 +10,7 @@
 enum { WORDS = VECTOR_BYTES / 4, HALVES = 2 * WORDS, WIDES = WORDS / 2 };
 
 typedef int16_t halves __attribute__((vector_size(VECTOR_BYTES)));
+typedef uint16_t unsigned_halves __attribute__((vector_size(VECTOR_BYTES)));
 typedef int32_t words __attribute__((vector_size(VECTOR_BYTES)));
 typedef uint32_t unsigned_words __attribute__((vector_size(VECTOR_BYTES)));
 typedef int64_t wides __attribute__((vector_size(VECTOR_BYTES)));
