@@ -1,6 +1,7 @@
 """The smallest host: one accelerator, its DDR3 and a driver, in an environment of their own."""
 
 import math
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from shiftbnn.native.ops import BadLabel, Copy, Saturations, TileOp
 from shiftbnn.platforms.accelerator import Accelerator
 from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.host.driver import Driver
+from shiftbnn.platforms.host.first_touch import touched_meanwhile
 from shiftbnn.platforms.host.image import JobImage
 from shiftbnn.platforms.results import ByKind, RunResult
 from shiftbnn.tlm.hooks import Record
@@ -63,7 +65,9 @@ class Bench:
         self._records: list[Record] = []
         self._start_ps = self._recorded_start_ps = self._duration_ps = 0
         if functional:
-            image.initialise(self.memory)
+            workspace = self.memory[image.data_bytes :]
+            with touched_meanwhile(workspace) if threads > 1 else nullcontext():
+                image.initialise(self.memory)
 
     def _check(self, functional: bool) -> None:
         """The controller would refuse these too, but with a code where a user needs a sentence."""

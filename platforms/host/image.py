@@ -25,6 +25,7 @@ from shiftbnn.workloads.load import load_network
 Bytes = NDArray[np.uint8]
 _WORDS: dict[int, np.dtype[Any]] = {8: np.dtype("i1"), 16: np.dtype("<i2"), 32: np.dtype("<f4")}
 _CHUNK_WEIGHTS = 1 << 20  # bounds the scratch memory of initialising a large layer
+_CACHED_WEIGHTS = 1 << 16
 
 
 class JobImage:
@@ -135,7 +136,9 @@ class JobImage:
         for part in _chunks(len(rows), fan_in):
             chunk = rows[part, :fan_in]
             uniform = bits.random_raw(-(-chunk.size // 4)).astype("<u8", copy=False).view("<i2")[: chunk.size]
-            chunk[:] = self._quantised(uniform * unit, numerics.weight_fraction).reshape(chunk.shape)
+            for few in _chunks(len(chunk), fan_in, _CACHED_WEIGHTS):
+                values = uniform.reshape(chunk.shape)[few] * unit
+                chunk[few] = self._quantised(values, numerics.weight_fraction)
 
     def write_examples(self, memory: Bytes, images: ArrayLike, labels: ArrayLike) -> None:
         """`images` is [batch, height, width, channels], in real numbers. A Gaussian loss takes targets."""
@@ -242,11 +245,12 @@ class JobImage:
         if self.job.bits == 32:
             return values
         limit = 2 ** (self.job.bits - 1) - 1
-        words: NDArray[Any] = np.floor(values * self._scale(fraction) + 0.5)
-        np.minimum(np.maximum(words, -limit, out=words), limit, out=words)
+        words: NDArray[Any] = values * self._scale(fraction)
+        words += 0.5
+        np.clip(np.floor(words, out=words), -limit, limit, out=words)
         return words
 
 
-def _chunks(rows: int, row_length: int) -> Iterator[slice]:
-    step = max(1, _CHUNK_WEIGHTS // row_length)
+def _chunks(rows: int, row_length: int, weights: int = _CHUNK_WEIGHTS) -> Iterator[slice]:
+    step = max(1, weights // row_length)
     return (slice(first, first + step) for first in range(0, rows, step))

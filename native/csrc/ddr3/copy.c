@@ -18,6 +18,17 @@ static bool in_bounds(const ddr3_transfer *x, int64_t storage_bytes, int64_t dat
     return end <= storage_bytes && packed <= data_bytes;
 }
 
+/* The processor foresees the lines of a long run, but not the next of many short runs. */
+static void fetch_later_run(const ddr3_transfer *x, const char *run)
+{
+    enum { RUNS_AHEAD = 12, SHORT_RUN_BYTES = 512, LINE_BYTES = 64 };
+    if (x->run_bytes > SHORT_RUN_BYTES)
+        return;
+    uintptr_t start = (uintptr_t)run + RUNS_AHEAD * (uintptr_t)x->stride[2];
+    for (uintptr_t line = start & -(uintptr_t)LINE_BYTES; line < start + (uintptr_t)x->run_bytes; line += LINE_BYTES)
+        __builtin_prefetch((const void *)line);
+}
+
 int ddr3_copy(const ddr3_transfer *x, char *storage, int64_t storage_bytes, char *data, int64_t data_bytes,
               const char *enables, int64_t enable_bytes)
 {
@@ -28,6 +39,7 @@ int ddr3_copy(const ddr3_transfer *x, char *storage, int64_t storage_bytes, char
         for (int64_t j = 0; j < x->count[1]; j++)
             for (int64_t k = 0; k < x->count[2]; k++, moved += x->run_bytes) {
                 char *run = storage + x->address + i * x->stride[0] + j * x->stride[1] + k * x->stride[2];
+                fetch_later_run(x, run);
                 char *to = x->write ? run : data + moved;
                 const char *from = x->write ? data + moved : run;
                 if (enable_bytes <= 0)
