@@ -90,6 +90,12 @@ int sb_useful_threads(const sb_tile *tile, double work) {
 
 sb_worker *sb_calling_worker(const sb_tile *tile) { return &tile->datapath->workers[0]; }
 
+bool sb_ran_out_of_memory(const sb_tile *tile) {
+    for (int i = 0; i < tile->datapath->threads; i++)
+        if (tile->datapath->workers[i].out_of_memory) return true;
+    return false;
+}
+
 typedef struct {
     const sb_tile *tile;
     sb_job *job;
@@ -175,9 +181,7 @@ static sb_status run_op(sb_datapath *datapath, const sb_formats *formats, const 
     if (tile.draws && tile.op.stream.enters) sb_enter_layer(&tile);
     dispatch(&tile);
     if (tile.draws && tile.op.stream.leaves) sb_leave_layer(&tile);
-    for (int i = 0; i < datapath->threads; i++)
-        if (datapath->workers[i].out_of_memory) return fail(datapath, SB_NO_MEMORY, "out of memory");
-    return SB_OK;
+    return sb_ran_out_of_memory(&tile) ? fail(datapath, SB_NO_MEMORY, "out of memory") : SB_OK;
 }
 
 static sb_status run_copy(sb_datapath *datapath, uint8_t *memory, int64_t memory_bytes, const char *record) {

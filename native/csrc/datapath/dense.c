@@ -1,4 +1,5 @@
-/* CONV_FW and CONV_BW of an FC layer with tame weights, which are used as they are sampled and never stored. */
+/* CONV_FW and CONV_BW of an FC layer with tame weights, which are used as they are sampled and never stored.
+ */
 #include <string.h>
 
 #include "kernels/kernels.h"
@@ -42,7 +43,8 @@ static bool draw_block(const sb_tile *tile, sb_worker *worker, int64_t lane, int
         .mu = sb_at(sb_lane_data(tile, &tile->op.mu, 0), first_row * length, element_bytes),
         .sigma = sb_at(sb_lane_data(tile, &tile->op.sigma, 0), first_row * length, element_bytes),
         .epsilon = epsilon};
-    return epsilon && sb_fetch_epsilon(tile, worker, &banks, &(sb_epsilon_request){lane, 1, first_row, rows, epsilon, 0});
+    return epsilon && sb_fetch_epsilon(tile, worker, &banks,
+                                       &(sb_epsilon_request){lane, 1, first_row, rows, epsilon, 0});
 }
 
 bool sb_dense_forward(const sb_tile *tile, sb_worker *worker, int64_t lane, void *wide_sums) {

@@ -82,7 +82,8 @@ typedef struct {
 } generator_set;
 
 /* The ε at positions [start, start + count) of each generator, shifting in the op's direction. */
-SB_INLINE void draw(const sb_tile *tile, const sb_banks *banks, generator_set each, int64_t start, int64_t count) {
+SB_INLINE void draw(const sb_tile *tile, const sb_banks *banks, generator_set each, int64_t start,
+                    int64_t count) {
     if (count == 0) return;
     bool forward = tile->op.source == SB_FORWARD;
     for (int64_t i = 0, index = each.first; i < each.count; i++, index += each.pitch) {
@@ -161,7 +162,8 @@ static void draw_shared_row(const sb_tile *tile, const sb_banks *banks, int64_t 
     int64_t members = generators_per_row(&tile->op.stream);
     for (int64_t member = 0; member < members; member++) {
         const row_part *part = &parts[member];
-        draw(tile, banks, (generator_set){.first = first_generator + member, .count = 1, .epsilon = part->run},
+        draw(tile, banks,
+             (generator_set){.first = first_generator + member, .count = 1, .epsilon = part->run},
              turn * part->share.per_row + part->start, part->count + (tile->op.bias && member == 0));
     }
     int64_t done = members == 4 && tile->op.stream.block_inputs == 4 ? interleave_four(tile, parts, row) : 0;
@@ -188,11 +190,12 @@ static bool draw_shared_rows(const sb_tile *tile, sb_worker *worker, const sb_ba
     return parts;
 }
 
-/* Rows that have one generator each. Those of several lanes draw side by side; on one lane, the rows of a turn
- * do. */
+/* Rows that have one generator each. Those of several lanes draw side by side; on one lane, the rows of a
+ * turn do. */
 static void draw_whole_rows(const sb_tile *tile, const sb_banks *banks, const sb_epsilon_request *r) {
     const sb_stream *s = &tile->op.stream;
-    int64_t length = tile->row_length, layer_length = s->layer_inputs * tile->kernel_area + (s->layer_bias != 0);
+    int64_t length = tile->row_length,
+            layer_length = s->layer_inputs * tile->kernel_area + (s->layer_bias != 0);
     int64_t first_row = s->first_row + r->first_row, first_generator = r->first_lane * s->generators;
     bool ascending = tile->op.opcode == SB_CONV_FW;
 
@@ -207,7 +210,8 @@ static void draw_whole_rows(const sb_tile *tile, const sb_banks *banks, const sb
         rows = r->lanes > 1 ? 1 : sb_min(ascending ? s->block_rows - generator : generator + 1, r->rows - i);
         if (!ascending) row -= rows - 1, generator -= rows - 1;
         int16_t *epsilon = r->epsilon + row * length;
-        generator_set of_lanes = {first_generator + generator, r->lanes, s->generators, epsilon, r->lane_pitch};
+        generator_set of_lanes = {first_generator + generator, r->lanes, s->generators, epsilon,
+                                  r->lane_pitch};
         generator_set of_rows = {first_generator + generator, rows, 1, epsilon, length};
         draw(tile, banks, r->lanes > 1 ? of_lanes : of_rows,
              turn * layer_length + s->first_input * tile->kernel_area, length);

@@ -1,133 +1,17 @@
-/* CONV_GC. A weight's lanes must add in order, so threads share the rows and not the lanes. */
+/* CONV_GC. A weight's lanes must add in order, so threads share the lanes only up to the likelihoods,
+ * and from there on the rows. */
 #include <stdlib.h>
 #include <string.h>
 
-#include "kernels/kernels.h"
+#include "datapath/likelihoods.h"
 
 enum {
-    ROW_MULTIPLE = 8,
-    BATCH_ROWS = 32,      /* at least, as each batch prepares x again */
-    BLOCK_WEIGHTS = 8192, /* so that a block's wide sums stay in cache */
-    RUN_WEIGHTS = 768,    /* so that its ε stays in the first */
-    LEARNING_WORK = 40,   /* one weight on one lane takes about as long as this many multiply-adds */
+    BATCH_ROWS = 32,         /* at least, as each batch prepares x again */
+    RUN_WEIGHTS = 768,       /* so that a run's ε stays in the first-level cache */
+    WHOLE_WEIGHTS = 1 << 17, /* so that all lanes' likelihoods stay in the last-level cache */
+    PARTS_PER_THREAD = 4,    /* so that a thread that joins late still finds work */
+    LEARNING_WORK = 40,      /* one weight on one lane takes about as long as this many multiply-adds */
 };
-
-/* Rows of one group of the convolution, on a group of lanes. */
-typedef struct {
-    int64_t group, first_row, rows; /* the rows count from the tile's first */
-    int64_t first_lane, lanes;
-    /* [lane][pitch] likelihoods of all the rows, or an FC layer's inputs, which each row's error scales. */
-    sb_word *values;
-    int64_t pitch;
-    bool is_outer_product;
-    struct {
-        const void *errors;
-        int32_t input_bound;
-    } outer[SB_LANE_GROUP];
-    void *mu_sums, *sigma_sums; /* of the first row */
-} batch;
-
-/* ---- Likelihoods ---- */
-
-static void add_bias_gradients(const sb_tile *tile, const sb_block *block) {
-    enum { SIDE_BY_SIDE = 8 }; /* rows; the scratch buffer's slack allows reading past the last */
-    const sb_formats *f = tile->formats;
-    for (int64_t first = 0; first < block->rows; first += SIDE_BY_SIDE) {
-        int64_t rows = sb_min(SIDE_BY_SIDE, block->rows - first), length = tile->row_length;
-        const sb_word *dy = block->dy + block->first_row + first;
-        void *biases = sb_at(block->sums, (first + 1) * length - 1, f->wide_bytes);
-        if (f->is_float) {
-            float sums[SIDE_BY_SIDE] = {0}, *stored = biases;
-            for (int64_t m = 0; !block->is_fresh && m < rows; m++) sums[m] = stored[m * length];
-            for (int64_t pixel = 0; pixel < tile->output_pixels; pixel++, dy += tile->output_channels)
-                for (int m = 0; m < SIDE_BY_SIDE; m++) sums[m] += dy[m].real;
-            for (int64_t m = 0; m < rows; m++) stored[m * length] = sums[m];
-        } else {
-            int64_t sums[SIDE_BY_SIDE] = {0}, *stored = biases;
-            for (int64_t pixel = 0; pixel < tile->output_pixels; pixel++, dy += tile->output_channels)
-                for (int m = 0; m < SIDE_BY_SIDE; m++) sums[m] += dy[m].fixed;
-            for (int64_t m = 0; m < rows; m++)
-                stored[m * length] = sb_wrapping_add(block->is_fresh ? 0 : stored[m * length],
-                                                     (int64_t)((uint64_t)sums[m] << f->activation_fraction));
-        }
-    }
-}
-
-/* Rounds a block's sums, and turns each row from [tap][input] to storage order. */
-static bool write_likelihoods(const sb_tile *tile, sb_worker *worker, const sb_block *block,
-                              sb_word *likelihoods) {
-    const sb_formats *f = tile->formats;
-    int64_t length = tile->row_length, inputs = tile->op.inputs, area = tile->kernel_area;
-    sb_word *rounded = sb_scratch(worker, SB_RESULT_WORDS, length, sizeof *rounded);
-    for (int64_t m = 0; rounded && m < block->rows; m++, likelihoods += length) {
-        const void *sums = sb_at(block->sums, m * length, f->wide_bytes);
-        const sb_word *row = f->is_float ? sums : rounded;
-        if (!f->is_float) tile->kernels->narrow(sums, f->likelihood_shift, rounded, length);
-        if (area > 1)
-            tile->kernels->transpose(row, area, inputs, likelihoods);
-        else
-            memcpy(likelihoods, row, (size_t)inputs * sizeof *row);
-        if (tile->op.bias) likelihoods[length - 1] = row[length - 1];
-    }
-    return rounded;
-}
-
-static int64_t block_rows(const sb_tile *tile) {
-    return sb_round_up(sb_max(BLOCK_WEIGHTS / tile->row_length, 1), ROW_MULTIPLE);
-}
-
-/* Adds the tile's pixels to one lane's sums. On the last tile, those become `likelihoods`. */
-static bool correlate_lane(const sb_tile *tile, sb_worker *worker, const batch *b, int64_t lane,
-                           sb_word *likelihoods) {
-    const sb_op *op = &tile->op;
-    const sb_formats *f = tile->formats;
-    int64_t length = tile->row_length, errors = tile->output_pixels * tile->output_channels;
-    int64_t step = op->last ? sb_min(block_rows(tile), b->rows) : b->rows;
-    void *last_sums = sb_scratch(worker, SB_SUMS, op->last ? step * length : 0, f->wide_bytes);
-    const sb_word *x = sb_widen_input(tile, worker, sb_lane_data(tile, &op->x, lane),
-                                      tile->input_pixels * tile->input_channels);
-    sb_word *dy = sb_scratch(worker, SB_DY_WORDS, errors, sizeof *dy);
-    if (worker->out_of_memory) return false;
-    sb_block block = {.x = x + b->group * op->inputs,
-                      .x_bound = worker->widened_bound,
-                      .dy = dy + b->group * op->outputs,
-                      .dy_bound = tile->kernels->widen(f, sb_lane_data(tile, &op->dy, lane), dy, errors),
-                      .is_fresh = op->first};
-    worker->has_error_pairs = false;
-
-    for (int64_t m = 0; m < b->rows; m += step) {
-        void *partial_sums =
-            sb_at(sb_lane_data(tile, &op->partial_sums, lane), (b->first_row + m) * length, f->wide_bytes);
-        block.first_row = b->first_row + m - b->group * op->outputs;
-        block.rows = sb_min(step, b->rows - m);
-        block.sums = op->last ? last_sums : partial_sums;
-        if (op->last && !op->first)
-            memcpy(last_sums, partial_sums, (size_t)(block.rows * length * f->wide_bytes));
-        tile->kernels->correlate(tile, worker, &block);
-        if (op->bias) add_bias_gradients(tile, &block);
-        if (op->last && !write_likelihoods(tile, worker, &block, likelihoods + m * length)) return false;
-    }
-    return true;
-}
-
-/* In an FC layer each likelihood is a single product. Where that fits a word, `learn` forms it itself. */
-static bool is_outer_product(const sb_tile *tile) {
-    const sb_formats *f = tile->formats;
-    int64_t product_bits = sb_max(f->bits - 1, f->activation_fraction) + f->bits - 1;
-    bool fits = f->is_float || product_bits + sb_max(-f->likelihood_shift, 0) <= 30;
-    return tile->is_dense && tile->op.first && tile->op.last && fits;
-}
-
-static void read_outer_product(const sb_tile *tile, batch *b, int64_t i) {
-    const sb_formats *f = tile->formats;
-    int64_t inputs = tile->op.inputs, lane = b->first_lane + i;
-    sb_word *values = b->values + i * b->pitch;
-    const void *x = sb_at(sb_lane_data(tile, &tile->op.x, lane), b->group * inputs, f->element_bytes);
-    int32_t bound = tile->kernels->widen(f, x, values, inputs), one = 1 << f->activation_fraction;
-    if (tile->op.bias) values[inputs] = f->is_float ? (sb_word){.real = 1} : (sb_word){.fixed = one};
-    b->outer[i].input_bound = tile->op.bias && one > bound ? one : bound;
-    b->outer[i].errors = sb_lane_data(tile, &tile->op.dy, lane);
-}
 
 /* ---- From likelihoods to sums and updates ---- */
 
@@ -137,7 +21,7 @@ static sb_word error_factor(const sb_formats *f, const void *dy, int64_t row) {
 }
 
 /* Whether a row of an outer product, with these errors, keeps the promise of sb_gradient_run.is_tame. */
-static bool is_tame(const sb_tile *tile, const batch *b, const sb_word *factors) {
+static bool is_tame(const sb_tile *tile, const sb_batch *b, const sb_word *factors) {
     const sb_formats *f = tile->formats;
     if (!tile->tame_bound || f->likelihood_shift < 0 || f->prior_shift < 0) return false;
     if (1 << f->activation_fraction > INT16_MAX) return false;
@@ -147,7 +31,7 @@ static bool is_tame(const sb_tile *tile, const batch *b, const sb_word *factors)
 }
 
 /* `row` counts from the batch's first; `epsilon` is [lane][epsilon_pitch], and starts at that row. */
-static void learn_rows(const sb_tile *tile, sb_worker *worker, const batch *b, int64_t row, int64_t rows,
+static void learn_rows(const sb_tile *tile, sb_worker *worker, const sb_batch *b, int64_t row, int64_t rows,
                        const int16_t *epsilon, int64_t epsilon_pitch) {
     const sb_op *op = &tile->op;
     const sb_formats *f = tile->formats;
@@ -181,7 +65,7 @@ static int64_t lane_pitch(int64_t count, int64_t element_bytes) {
            element_bytes;
 }
 
-static bool learn_batch(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, const batch *b) {
+static bool learn_batch(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, const sb_batch *b) {
     int64_t length = tile->row_length, step = sb_max(RUN_WEIGHTS / length, 1);
     int64_t pitch = lane_pitch(step * length, sizeof(int16_t));
     int16_t *epsilon = sb_scratch(worker, SB_EPSILONS, b->lanes * pitch, sizeof *epsilon);
@@ -191,7 +75,8 @@ static bool learn_batch(const sb_tile *tile, sb_worker *worker, const sb_banks *
     for (int64_t end = b->rows; end > 0; end -= step) {
         int64_t rows = sb_min(step, end), row = end - rows;
         sb_epsilon_request request = {b->first_lane, b->lanes, b->first_row + row, rows, epsilon, pitch};
-        if (tile->op.source != SB_NO_EPSILON && !sb_fetch_epsilon(tile, worker, banks, &request)) return false;
+        if (tile->op.source != SB_NO_EPSILON && !sb_fetch_epsilon(tile, worker, banks, &request))
+            return false;
         int64_t together = rows_join ? rows : 1;
         for (int64_t i = 0; i < rows; i += together)
             learn_rows(tile, worker, b, row + i, together, epsilon + i * length, pitch);
@@ -200,7 +85,7 @@ static bool learn_batch(const sb_tile *tile, sb_worker *worker, const sb_banks *
 }
 
 /* Points the batch at sums that can carry over between lane groups, without touching ones it only reads. */
-static bool place_sums(const sb_tile *tile, sb_worker *worker, batch *b) {
+static bool place_sums(const sb_tile *tile, sb_worker *worker, sb_batch *b) {
     const sb_op *op = &tile->op;
     int64_t wide_bytes = tile->formats->wide_bytes, count = b->rows * tile->row_length;
     bool has_sigma = op->source != SB_NO_EPSILON;
@@ -220,21 +105,23 @@ static bool place_sums(const sb_tile *tile, sb_worker *worker, batch *b) {
     return true;
 }
 
-static bool run_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, batch *b) {
-    const sb_op *op = &tile->op;
-    b->pitch = lane_pitch((b->is_outer_product ? 1 : b->rows) * tile->row_length, sizeof(sb_word));
+/* Makes room for the values of a group of lanes, with a vector to spare after each, which it may overwrite.
+ */
+static bool place_values(const sb_tile *tile, sb_worker *worker, sb_batch *b) {
+    int64_t count = (b->is_outer_product ? 1 : b->rows) * tile->row_length;
+    b->pitch = lane_pitch(count + SB_CACHE_LINE_BYTES / sizeof(sb_word), sizeof(sb_word));
     b->values =
-        sb_scratch(worker, SB_LIKELIHOODS, sb_min(op->lanes, SB_LANE_GROUP) * b->pitch, sizeof(sb_word));
-    if (!b->values || !place_sums(tile, worker, b)) return false;
+        sb_scratch(worker, SB_LIKELIHOODS, sb_min(tile->op.lanes, SB_LANE_GROUP) * b->pitch, sizeof(sb_word));
+    return b->values;
+}
+
+static bool run_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *banks, sb_batch *b) {
+    const sb_op *op = &tile->op;
+    if (!place_values(tile, worker, b) || !place_sums(tile, worker, b)) return false;
     for (b->first_lane = 0; b->first_lane < op->lanes; b->first_lane += SB_LANE_GROUP) {
         b->lanes = sb_min(SB_LANE_GROUP, op->lanes - b->first_lane);
-        for (int64_t i = 0; i < b->lanes; i++) {
-            if (b->is_outer_product)
-                read_outer_product(tile, b, i);
-            else if (!correlate_lane(tile, worker, b, b->first_lane + i, b->values + i * b->pitch))
-                return false;
-        }
-        if (!learn_batch(tile, worker, banks, b)) return false;
+        for (int64_t i = 0; i < b->lanes; i++) sb_find_values(tile, worker, i, b);
+        if (worker->out_of_memory || !learn_batch(tile, worker, banks, b)) return false;
     }
     return true;
 }
@@ -244,6 +131,7 @@ static bool run_rows(const sb_tile *tile, sb_worker *worker, const sb_banks *ban
 typedef struct {
     int64_t parts;
     char *bank_copies; /* NULL where the generators in the SRAM can be used */
+    sb_batch whole;    /* all rows and lanes, if their values were found beforehand */
 } sharing;
 
 static int64_t bank_size(const sb_tile *tile) { return tile->op.lanes * tile->op.stream.generators; }
@@ -269,11 +157,19 @@ static void run_part(const sb_tile *tile, sb_worker *worker, int64_t part, void 
         copy_generator(&banks, &originals, index);
         banks.used[index] = false;
     }
-    batch b = {.is_outer_product = is_outer_product(tile)};
     int64_t first = tile->output_channels * part / shared->parts;
-    int64_t step = sb_max(block_rows(tile), BATCH_ROWS);
+    int64_t end = tile->output_channels * (part + 1) / shared->parts;
+    sb_batch b = shared->whole;
+    if (b.values) {
+        b.first_row = first;
+        b.rows = end - first;
+        b.values += b.is_outer_product ? 0 : first * tile->row_length;
+        if (place_sums(tile, worker, &b)) learn_batch(tile, worker, &banks, &b);
+        return;
+    }
+    int64_t step = sb_max(sb_likelihood_block_rows(tile), BATCH_ROWS);
     if (b.is_outer_product && tile->op.lanes <= SB_LANE_GROUP) step = tile->op.outputs;
-    for (int64_t end = tile->output_channels * (part + 1) / shared->parts; end > first; end = b.first_row) {
+    for (; end > first; end = b.first_row) {
         b.group = (end - 1) / tile->op.outputs;
         b.first_row = sb_max(sb_max(end - step, first), b.group * tile->op.outputs);
         b.rows = end - b.first_row;
@@ -281,11 +177,12 @@ static void run_part(const sb_tile *tile, sb_worker *worker, int64_t part, void 
     }
 }
 
-static void add_lane(const sb_tile *tile, sb_worker *worker, int64_t lane, void *context) {
-    (void)context;
-    batch b = {.rows = tile->op.outputs};
-    for (; b.group < tile->op.groups; b.group++, b.first_row += b.rows)
-        if (!correlate_lane(tile, worker, &b, lane, NULL)) return;
+/* Whether all likelihoods can be kept at once. Then each lane's x is laid out once, and not by every thread.
+ */
+static bool is_one_batch(const sb_tile *tile) {
+    int64_t rows = sb_is_outer_product(tile) ? 1 : tile->op.outputs;
+    return tile->op.groups == 1 && tile->op.lanes <= SB_LANE_GROUP &&
+           rows * tile->row_length <= WHOLE_WEIGHTS;
 }
 
 void sb_run_gradients(const sb_tile *tile) {
@@ -293,10 +190,19 @@ void sb_run_gradients(const sb_tile *tile) {
     double work = (double)tile->op.lanes * weights * (double)(tile->output_pixels + LEARNING_WORK);
     int threads = sb_useful_threads(tile, work);
     if (!tile->op.last) { /* until the last tile, lanes do not meet */
-        sb_run_jobs(tile, threads, add_lane, NULL, tile->op.lanes);
+        sb_run_jobs(tile, threads, sb_add_lane, NULL, tile->op.lanes);
         return;
     }
-    sharing shared = {.parts = sb_min(threads, tile->output_channels)};
+    sharing shared = {.parts = threads, .whole.is_outer_product = sb_is_outer_product(tile)};
+    if (threads > 1 && is_one_batch(tile)) {
+        shared.whole.rows = tile->op.outputs;
+        shared.whole.lanes = tile->op.lanes;
+        if (!place_values(tile, sb_calling_worker(tile), &shared.whole)) return;
+        sb_run_jobs(tile, threads, sb_find_values, &shared.whole, tile->op.lanes);
+        if (sb_ran_out_of_memory(tile)) return;
+        shared.parts *= PARTS_PER_THREAD;
+    }
+    shared.parts = sb_min(shared.parts, tile->output_channels);
     if (shared.parts > 1 && tile->draws) {
         shared.bank_copies =
             sb_scratch(sb_calling_worker(tile), SB_BANKS, shared.parts * bank_size(tile), BANK_ENTRY_BYTES);

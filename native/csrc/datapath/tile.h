@@ -104,6 +104,7 @@ typedef void sb_job(const sb_tile *tile, sb_worker *worker, int64_t index, void 
 int sb_useful_threads(const sb_tile *tile, double work);
 void sb_run_jobs(const sb_tile *tile, int threads, sb_job *job, void *context, int64_t count);
 sb_worker *sb_calling_worker(const sb_tile *tile);
+bool sb_ran_out_of_memory(const sb_tile *tile);
 
 /* ---- Checks (datapath/check.c). Each returns false, or not SB_OK, after describing the problem in `error`
  * ---- */

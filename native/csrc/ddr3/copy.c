@@ -25,7 +25,8 @@ static void fetch_later_run(const ddr3_transfer *x, const char *run)
     if (x->run_bytes > SHORT_RUN_BYTES)
         return;
     uintptr_t start = (uintptr_t)run + RUNS_AHEAD * (uintptr_t)x->stride[2];
-    for (uintptr_t line = start & -(uintptr_t)LINE_BYTES; line < start + (uintptr_t)x->run_bytes; line += LINE_BYTES)
+    uintptr_t end = start + (uintptr_t)x->run_bytes;
+    for (uintptr_t line = start - start % LINE_BYTES; line < end; line += LINE_BYTES)
         __builtin_prefetch((const void *)line);
 }
 

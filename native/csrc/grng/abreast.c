@@ -84,7 +84,8 @@ VECTOR words bases(states s, words entering) {
     bytes in = ones_in(entering), out = ones_in(s.word[3]);
     bytes in_last_state = in + ones_in(s.word[0]) + ones_in(s.word[1]) + ones_in(s.word[2]);
     const words lowest_byte = (words){0, 8, 0, 8, 0, 8, 0, 8} * 0x0101010101010101;
-    __m512i after = _mm512_shuffle_epi8(_mm512_sad_epu8(RAW(in_last_state), RAW((words){0})), RAW(lowest_byte));
+    __m512i after =
+        _mm512_shuffle_epi8(_mm512_sad_epu8(RAW(in_last_state), RAW((words){0})), RAW(lowest_byte));
     bytes undone = out - in; /* lower bytes are later, so these sums count back from the block's end */
     for (int bits = 8; bits < 64; bits *= 2) undone += (bytes)((words)undone << bits);
     return (words)((bytes)after + undone - out - 1);
@@ -113,15 +114,20 @@ VECTOR void expand(const sb_grng_group *group, states s, words entering, bool de
     for (size_t g = 0; g < group->size; g++, eps += group->eps_pitch) {
         words mixed = (bits_so_far & block.entering[g]) | (~bits_so_far & block.leaving[g]);
         bytes ones_less_1 = ones_in(mixed) + (bytes)((words){0} + block.base[g]);
-        uint64_t negated =
-            decorrelate ? _mm512_bitshuffle_epi64_mask(RAW((words){0} + block.negated[g]), RAW(earliest_first)) : 0;
+        uint64_t negated = decorrelate ? _mm512_bitshuffle_epi64_mask(RAW((words){0} + block.negated[g]),
+                                                                      RAW(earliest_first))
+                                       : 0;
         for (unsigned half = 0; half < 2; half++) {
             __m512i sources = RAW(places - (uint16_t)(4 * half));
-            __m512i values = RAW((halves)_mm512_maskz_permutexvar_epi8(lower_bytes, sources, RAW(ones_less_1)) - 127);
+            __m512i values =
+                RAW((halves)_mm512_maskz_permutexvar_epi8(lower_bytes, sources, RAW(ones_less_1)) - 127);
             if (decorrelate)
-                values = _mm512_mask_sub_epi16(values, (__mmask32)(negated >> 32 * half), RAW((words){0}), values);
-            if (count == 64) _mm512_storeu_si512(eps + 32 * half, values);
-            else _mm512_mask_storeu_epi16(eps + 32 * half, (__mmask32)(wanted >> 32 * half), values);
+                values =
+                    _mm512_mask_sub_epi16(values, (__mmask32)(negated >> 32 * half), RAW((words){0}), values);
+            if (count == 64)
+                _mm512_storeu_si512(eps + 32 * half, values);
+            else
+                _mm512_mask_storeu_epi16(eps + 32 * half, (__mmask32)(wanted >> 32 * half), values);
         }
     }
 }

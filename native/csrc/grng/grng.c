@@ -55,8 +55,8 @@ void sb_grng_draw_group(sb_isa isa, sb_grng_group group, bool is_forward, size_t
 #endif
     const sb_grng_path *path = path_for(isa);
     for (size_t g = 0; g < group.size; g++)
-        (is_forward ? path->forward : path->backward)(group.states + g * group.state_pitch, count, decorrelate,
-                                                      group.eps + g * group.eps_pitch);
+        (is_forward ? path->forward : path->backward)(group.states + g * group.state_pitch, count,
+                                                      decorrelate, group.eps + g * group.eps_pitch);
 }
 
 void sb_grng_seek(sb_isa isa, sb_lfsr_state *state, int64_t distance) {

@@ -29,7 +29,8 @@ GRNG_INLINE uint8x8_t ones_before(uint8x8_t bytes) {
 
 /* Bytes 2 · quarter and the next, eight times each. */
 GRNG_INLINE uint8x16_t spread(uint8x8_t bytes, unsigned quarter) {
-    uint8x16_t sources = vcombine_u8(vdup_n_u8((uint8_t)(2 * quarter)), vdup_n_u8((uint8_t)(2 * quarter + 1)));
+    uint8x16_t sources =
+        vcombine_u8(vdup_n_u8((uint8_t)(2 * quarter)), vdup_n_u8((uint8_t)(2 * quarter + 1)));
     return vqtbl1q_u8(vcombine_u8(bytes, bytes), sources);
 }
 
@@ -42,9 +43,9 @@ GRNG_INLINE void expand(grng_block block, int decorrelate, unsigned count, int16
     int16x8_t before = vdupq_n_s16((int16_t)block.before);
     int16_t whole[64], *target = count < 64 ? whole : eps;
     for (unsigned quarter = 0; quarter < 4; quarter++) {
-        int8x16_t change = vreinterpretq_s8_u8(spread(carried, quarter) +
-                                               vcntq_u8(spread(entering, quarter) & bits_so_far) -
-                                               vcntq_u8(spread(leaving, quarter) & bits_so_far));
+        int8x16_t change =
+            vreinterpretq_s8_u8(spread(carried, quarter) + vcntq_u8(spread(entering, quarter) & bits_so_far) -
+                                vcntq_u8(spread(leaving, quarter) & bits_so_far));
         int16x8_t early = vaddw_s8(before, vget_low_s8(change)), late = vaddw_high_s8(before, change);
         if (decorrelate) {
             uint8x16_t negated = vtstq_u8(spread(bytes_of(block.negated), quarter), own_bit);

@@ -31,8 +31,8 @@ static void serve_programs(sb_isa isa) {
         uint8_t *sram = receive(request.sram_bytes), *memory = receive(request.memory_bytes);
         char *program = receive(request.program_bytes), *arithmetic = receive(sizeof(sb_arithmetic));
         sb_datapath *datapath = sb_datapath_new(sram, request.sram_bytes, isa, (int)request.threads);
-        if (sb_datapath_run(datapath, program, request.program_bytes, memory, request.memory_bytes, arithmetic,
-                            sizeof(sb_arithmetic)))
+        if (sb_datapath_run(datapath, program, request.program_bytes, memory, request.memory_bytes,
+                            arithmetic, sizeof(sb_arithmetic)))
             fail(sb_datapath_error(datapath));
         sb_saturations saturations = sb_datapath_take_saturations(datapath);
         reply(sram, request.sram_bytes);

@@ -141,7 +141,8 @@ VECTOR void max_pool_as(bool is_float, const sb_tile *tile, const sb_word *x, sb
 
 /* The usual pooling: 2×2 windows that cover their tile once. */
 VECTOR bool halves_the_span(const sb_span *s) {
-    return s->kernel == 2 && s->stride == 2 && s->dilation == 1 && s->origin == 0 && s->inputs == 2 * s->outputs;
+    return s->kernel == 2 && s->stride == 2 && s->dilation == 1 && s->origin == 0 &&
+           s->inputs == 2 * s->outputs;
 }
 
 VECTOR bool halves_the_tile(const sb_tile *tile) {
@@ -150,7 +151,8 @@ VECTOR bool halves_the_tile(const sb_tile *tile) {
 
 /* FW without `dy`, and BW with it. */
 VECTOR void pool_by_halves(const sb_tile *tile, const sb_word *x, const sb_word *dy, sb_word *values) {
-    const int64_t channels = tile->result_channels, columns = tile->op.columns.outputs, line = 2 * columns * channels;
+    const int64_t channels = tile->result_channels, columns = tile->op.columns.outputs,
+                  line = 2 * columns * channels;
     const int64_t taps[4] = {0, channels, line, line + channels};
     for (int64_t row = 0, rows = tile->op.rows.outputs, output = 0; row < rows; row++)
         for (int64_t column = 0; column < columns; column++, output += channels)

@@ -27,7 +27,8 @@
      : (bits) == 16 ? function(16, __VA_ARGS__)                                                              \
                     : function(32, __VA_ARGS__))
 
-#define WITH_FIXED_BITS(bits, function, ...) ((bits) == 8 ? function(8, __VA_ARGS__) : function(16, __VA_ARGS__))
+#define WITH_FIXED_BITS(bits, function, ...)                                                                 \
+    ((bits) == 8 ? function(8, __VA_ARGS__) : function(16, __VA_ARGS__))
 
 VECTOR halves load_halves(int bits, const void *elements, int64_t first, int64_t count) {
     return bits == 8 ? load_int8s_as_halves((const int8_t *)elements + first, count)

@@ -127,7 +127,8 @@ VECTOR void learn_quickly(int bits, bool has_sigma, bool shifts, const sb_format
             w.mu_sum += (unsigned_words)gradient;
             largest_gradient = max_words(largest_gradient, abs_words(gradient));
         }
-        bool is_lost = any_above(largest_weight, updater.limit) || any_above(largest_gradient, gradient_limit);
+        bool is_lost =
+            any_above(largest_weight, updater.limit) || any_above(largest_gradient, gradient_limit);
         if (__builtin_expect(is_lost, 0) || !update_quickly(bits, has_sigma, &updater, f, run, w))
             learn_carefully(f, run, i, n, saturations);
     });
@@ -141,9 +142,8 @@ VECTOR bool can_learn_tamely(const sb_formats *f, const sb_gradient_run *run) {
 }
 
 /* No weight saturates between its own rounding and the prior's, so one addition and one shift do both. */
-KERNEL __attribute__((noinline)) void learn_tamely(const sb_formats *restrict f,
-                                                   const sb_gradient_run *restrict run,
-                                                   sb_saturations *saturations) {
+KERNEL __attribute__((noinline)) void
+learn_tamely(const sb_formats *restrict f, const sb_gradient_run *restrict run, sb_saturations *saturations) {
     const learning_rules rules = rules_for(f, run);
     const quick_updater updater = quick_updater_for(f);
     const words both_halves = rules.sample_half + shift_left(rules.prior_half, rules.sample_shift);

@@ -53,7 +53,8 @@ VECTOR void tame_dot_rows(int bits, int rows, const sb_dense_rows *d, int64_t fi
         words partial[2] = {{0}};
         for (int64_t pause = sb_min(d->length, i + safe_depth * HALVES); i < pause; i += HALVES)
             UNROLLED (int r = 0; r < rows; r++)
-                partial[r] = add_pair_products(partial[r], load(x + i), (words)weights_of(bits, d, first + r, i));
+                partial[r] =
+                    add_pair_products(partial[r], load(x + i), (words)weights_of(bits, d, first + r, i));
         UNROLLED (int r = 0; r < rows; r++) {
             KEEP_IN_REGISTER(partial[r]);
             sums[first + r] = sb_wrapping_add(sums[first + r], total_of_words(partial[r]));
@@ -86,7 +87,8 @@ VECTOR void tame_backward_as(int bits, const sb_dense_rows *d, const sb_word *dy
         for (int64_t i = 0; i < d->length; i += HALVES) {
             halves a = weights_of(bits, d, first, i), b = weights_of(bits, d, second, i);
             store(sums + i, add_pair_products(load(sums + i), pair_low_halves(a, b), errors));
-            store(sums + i + WORDS, add_pair_products(load(sums + i + WORDS), pair_high_halves(a, b), errors));
+            store(sums + i + WORDS,
+                  add_pair_products(load(sums + i + WORDS), pair_high_halves(a, b), errors));
         }
     }
 }
