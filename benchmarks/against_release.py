@@ -9,12 +9,11 @@ import json
 import math
 import subprocess
 import sys
-import tempfile
-from functools import cache
 from itertools import product
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
+import installs
+
 NETWORKS = "b-mlp,b-lenet,b-alexnet,b-vgg,b-resnet"
 PLATFORMS = "mn-acc,mnshift-acc,rc-acc,shift-bnn,dnn,mnswap-acc,k-acc,kshift-acc,bm-acc,bmshift-acc"
 TOTALS = ("cycles", "macs", "dram_bytes", "footprint_bytes", "energy_joules", "digest")
@@ -25,9 +24,11 @@ ROUNDING = 1e-12  # joules may be summed in another order
 
 def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--commit", default="109a082", help="the release (default: %(default)s, or 0.1.0)")
+    parser.add_argument(
+        "--commit", default=installs.RELEASE, help="the release (default: %(default)s, or 0.1.0)"
+    )
     parser.add_argument("--python", help="an interpreter that has that release")
-    parser.add_argument("--cache", type=Path, default=ROOT / "build/release-results", metavar="DIR")
+    parser.add_argument("--cache", type=Path, default=installs.ROOT / "build/release-results", metavar="DIR")
     parser.add_argument("--networks", default=NETWORKS, metavar="A,B", help="to time (default: all five)")
     parser.add_argument("--digests", default="b-mlp,b-lenet", metavar="A,B", help="networks to compute too")
     parser.add_argument("--platforms", default=PLATFORMS, metavar="A,B")
@@ -35,19 +36,6 @@ def arguments():
     parser.add_argument("--show", type=int, default=3, metavar="N", help="differences for each run")
     parser.add_argument("--fill", action="store_true", help="only fill the cache")
     return parser.parse_args()
-
-
-@cache
-def built(commit, folder):
-    """An interpreter with that commit installed."""
-    python = folder / "venv/bin/python"
-    if not (folder / "venv/bin/shiftbnn").exists():
-        with tempfile.TemporaryDirectory() as source:
-            archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
-            subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
-            subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-            subprocess.run([python, "-m", "pip", "install", "-q", source], check=True)
-    return python
 
 
 def run(python, network, platform, options):
@@ -63,7 +51,8 @@ def released(args, network, platform, mode):
     path = folder / f"{network}.{platform}.{mode}.json"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        text = run(args.python or built(args.commit, folder), network, platform, MODES[mode])
+        python = args.python or installs.release(args.commit, folder / "venv")
+        text = run(python, network, platform, MODES[mode])
         path.with_suffix(".part").write_text(text, "utf-8")
         path.with_suffix(".part").replace(path)
     return json.loads(path.read_text("utf-8"))

@@ -2,9 +2,8 @@
 
 import time
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,23 +39,27 @@ def values_per_ns(runs: list[Callable[[], object]]) -> list[float]:
     return [calls * RUN_LENGTH / min(seconds) / 1e9 for seconds in zip(*rounds, strict=True)]
 
 
-def print_rates() -> None:
+def rates(isas: Sequence[str], decorrelate: bool = False) -> tuple[float, dict[str, tuple[float, float]]]:
+    """Values per ns: of numpy's float32 normals, and of each path forward and backward."""
     normals = np.empty(RUN_LENGTH, np.float32)
     runs: list[Callable[[], object]] = [
         partial(np.random.default_rng(0).standard_normal, dtype=np.float32, out=normals)
     ]
-    settings = list(product(available_isas(), (False, True)))
-    for isa, decorrelate in settings:
+    for isa in isas:
         lfsr = Lfsr(STATE, decorrelate=decorrelate, isa=isa)
         runs += [partial(lfsr.forward, RUN_LENGTH), partial(lfsr.backward, RUN_LENGTH)]
-    peer, *rates = values_per_ns(runs)
-    cells = [f"{rate:.1f} ({rate / peer:.0f}×)" for rate in rates]
+    peer, *own = values_per_ns(runs)
+    return peer, dict(zip(isas, zip(own[::2], own[1::2], strict=True), strict=True))
 
-    print(f"Values per ns, in runs of {RUN_LENGTH:,}")
-    print(f"numpy {np.__version__} standard_normal, float32: {peer:.3f}")
+
+def print_rates() -> None:
+    print(f"Values per ns, in runs of {RUN_LENGTH:,}, over those of numpy {np.__version__}'s standard_normal")
     print(f"{'path':10}{'decorrelate':12}{'forward':>16}{'backward':>16}")
-    for (isa, decorrelate), forward, backward in zip(settings, cells[::2], cells[1::2], strict=True):
-        print(f"{isa:10}{decorrelate!s:12}{forward:>16}{backward:>16}")
+    for decorrelate in (False, True):
+        peer, by_isa = rates(available_isas(), decorrelate)
+        for isa, both in by_isa.items():
+            cells = "".join(f"{f'{rate:.1f} ({rate / peer:.0f}×)':>16}" for rate in both)
+            print(f"{isa:10}{decorrelate!s:12}{cells}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The kernels' rate on one thread, beside the processor's int16 multiply-add peak.
 
-Run: python benchmarks/kernels.py [--bits N] [--isa NAME ...]. Measuring the peak needs x86 and a C compiler.
+Run: python benchmarks/kernels.py [--bits N] [--isa NAME ...]. Measuring the peak needs a C compiler.
 A rate covers the whole tile op: drawing ε, sampling, rounding and, in GC, the update.
 """
 

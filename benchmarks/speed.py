@@ -1,191 +1,216 @@
-"""How fast shiftbnn is, beside its peers in the same run. Use an idle machine.
+"""How fast shiftbnn is, beside a release and its peers in the same run. Use an idle machine.
 
-benchmarks/peers/install /some/where/peers
-python benchmarks/speed.py --peers /some/where/peers [--only timing,train]
+It installs the release and this tree alike, and prints the tables of docs/results/speed.md.
 """
 
 import argparse
 import json
 import os
-import statistics
+import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from itertools import product
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import epsilon
+import installs
 from kernels import best_rates, peak_runs
+from pages import table, write_section
 
 from shiftbnn import NetworkBuilder
 from shiftbnn.native.isa import available_isas
 from shiftbnn.platforms.catalog import MAIN_PLATFORMS
+from shiftbnn.studies.cores import usable_cores
 from shiftbnn.workloads.formats.toml import network_to_toml
-from shiftbnn.workloads.load import BUILT_IN
 
-HERE = Path(__file__).parent
-# AlexNet's convolutions, with the sizes of the topology in SCALE-Sim's repository.
-ALEXNET_ROWS = [
-    (224, 11, 3, 96, 4),
-    (27, 5, 96, 256, 1),
-    (13, 3, 256, 384, 1),
-    (13, 3, 384, 384, 1),
-    (13, 3, 384, 256, 1),
-]
+ISAS = available_isas()[::-1]  # the best first
+TRAINED = ("b-mlp", "b-lenet")
+# AlexNet's convolutions as SCALE-Sim's repository sizes them: map, kernel, inputs, outputs, stride.
+ALEXNET = [(224, 11, 3, 96, 4), (27, 5, 96, 256, 1), (13, 3, 256, 384, 1), (13, 3, 384, 384, 1)]
+ALEXNET += [(13, 3, 384, 256, 1)]
 
 
 class Measured(NamedTuple):
     wall_seconds: float
     cpu_seconds: float
     megabytes: float
-    output: str
-
-    @property
-    def json(self) -> Any:
-        return json.loads(self.output)
+    output: object
 
 
-def measure(*command: object, repeats: int = 1, isa: str | None = None) -> Measured:
-    """The median run of a whole process."""
-    runs = []
-    environment = os.environ | ({"SHIFTBNN_ISA": isa} if isa else {})
-    for _ in range(repeats):
-        with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-            start = time.perf_counter()
-            process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, env=environment)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - start
-            process.returncode = status
-            output.seek(0)
-            errors.seek(0)
-            if status:
-                sys.exit(f"{command} failed:\n{errors.read()}")
-            runs.append(
-                Measured(
-                    seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, output.read()
-                )
-            )
-    return sorted(runs)[len(runs) // 2]
+def measure(command, isa=""):
+    """One whole process, whose output is JSON."""
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        environment, start = os.environ | {"SHIFTBNN_ISA": isa}, time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=errors, env=environment)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            sys.exit(f"{command} failed:\n{errors.read()}")
+        peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Measured(seconds, usage.ru_utime + usage.ru_stime, peak_bytes / 1e6, json.load(output))
 
 
-def shiftbnn(*words: object, repeats: int = 1, isa: str | None = None) -> Measured:
-    return measure(sys.executable, "-m", "shiftbnn", *words, repeats=repeats, isa=isa)
+def median(runs):
+    return sorted(runs, key=lambda run: run.wall_seconds)[len(runs) // 2]
 
 
-def peer(args: argparse.Namespace, script: str, *words: str) -> float:
-    if args.peers is None:
-        sys.exit("this part needs --peers DIR; benchmarks/peers/install DIR makes it")
-    return float(measure(args.peers / "bin" / "python", HERE / "peers" / script, *words).output)
+def shiftbnn(python, *words, isa=""):
+    return measure([python, "-P", "-m", "shiftbnn", *words, "--json"], isa)
 
 
-def scalesim(args: argparse.Namespace) -> None:
-    theirs = peer(args, "scalesim_rate.py")
-    header = "Layer name,IFMAP Height,IFMAP Width,Filter Height,Filter Width,Channels,Num Filter,Strides\n"
-    rows = "".join(
-        f"Conv{i},{h},{h},{k},{k},{c},{m},{s}\n" for i, (h, k, c, m, s) in enumerate(ALEXNET_ROWS, 1)
+def peer(args, script, *words):
+    return measure([args.peers / "bin/python", Path(__file__).parent / "peers" / script, *words]).output
+
+
+@cache
+def old_and_new(pythons, command, repeats):
+    """The median run of each side. They take turns, so that a busy spell slows both."""
+    rounds = [[shiftbnn(python, *command.split()) for python in pythons] for _ in range(repeats)]
+    old, new = map(median, zip(*rounds, strict=True))
+    if old.output.get("digest") != new.output.get("digest"):
+        sys.exit(f"`{command}` gives another digest than the release")
+    return old, new
+
+
+# ---- The parts of the page ----
+
+
+def release(args):
+    def both(command):
+        return old_and_new((args.release, args.python), command, args.repeats)
+
+    timing = [f"run b-vgg --platform {name}" for name in MAIN_PLATFORMS]
+    functional = "run b-vgg --functional"
+    training = [f"train {network} --steps 4000" for network in TRAINED]
+    rows = []
+    for command in (*timing, "compare b-resnet", functional, *training):
+        old, new = (run.wall_seconds for run in both(command))
+        rows.append((f"`{command}`", f"{old:.2f}", f"{new:.2f}", f"{old / new:.1f}×"))
+    real_time = [new.output["seconds"] / new.wall_seconds for _, new in map(both, timing)]
+    _, step = both(functional)
+    rate = step.output["macs"] / step.wall_seconds / 1e9
+    text = (
+        f"{table(['Command', '0.1.0 (s)', 'Now (s)', 'Speedup'], rows)}\n\n"
+        f"The timing runs of B-VGG are {min(real_time):.0f} to {max(real_time):.0f} times as fast as the "
+        f"hardware.\nThe functional run takes {step.megabytes / 1000:.1f} GB and reaches {rate:.0f} GMAC/s"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "alexnet.csv").write_text(header + rows)
-        run = shiftbnn("run", Path(folder, "alexnet.csv"), "--json", repeats=5)
-    ours = run.json["cycles"] / run.cpu_seconds
-    print(f"cycles per CPU second: SCALE-Sim {theirs:,.0f}, shiftbnn {ours:,.0f}: {ours / theirs:,.0f}×")
+    if peak := best_rates(peak_runs(ISAS[:1])).get(ISAS[0]):
+        text += f", or {rate / (usable_cores() * peak):.0%} of the cores' int16 multiply-add peak"
+    return f"{text}."
 
 
-def timing(_: argparse.Namespace) -> None:
-    for platform in MAIN_PLATFORMS:
-        run = shiftbnn("run", "b-vgg", "--platform", platform, "--json", repeats=3)
-        simulated = run.json["seconds"]
-        print(
-            f"b-vgg on {platform}: {simulated:.1f} s simulated in {run.wall_seconds:.2f} s, "
-            f"{simulated / run.wall_seconds:.1f}× real time, {run.megabytes:.0f} MB"
-        )
+def torch(args):
+    rows = []
+    for network in TRAINED:
+        theirs, cells = 1000 * peer(args, "torch_step.py", network), []
+        for isa in ISAS:
+            steps, repeats = (200, 1) if isa == "portable" else (2000, args.repeats)
+            words = ["train", network, "--steps", steps, "--threads", 1]
+            ours = median([shiftbnn(args.python, *words, isa=isa) for _ in range(repeats)]).output
+            cells.append(f"{ours['ms_per_step']:.2f} ({theirs / ours['ms_per_step']:.1f}×)")
+        rows.append((f"`{network}`", f"{theirs:.1f}", *cells))
+    return table(["Network", "bayesian-torch", *(f"`{isa}`" for isa in ISAS)], rows)
 
 
-def startup(_: argparse.Namespace) -> None:
-    for words in (["compare", "b-lenet"], ["--help"]):
-        print(f"shiftbnn {' '.join(words)}: {shiftbnn(*words, repeats=7).wall_seconds:.2f} s")
+def scalesim(args):
+    theirs = peer(args, "scalesim_rate.py")
+    lines = ["Layer name,IFMAP Height,IFMAP Width,Filter Height,Filter Width,Channels,Num Filter,Strides"]
+    lines += [f"Conv{i},{h},{h},{k},{k},{c},{m},{s}" for i, (h, k, c, m, s) in enumerate(ALEXNET, 1)]
+    (path := args.scratch / "alexnet.csv").write_text("\n".join(lines) + "\n")
+    run = median([shiftbnn(args.python, "run", path) for _ in range(args.repeats)])
+    ours = run.output["cycles"] / run.cpu_seconds
+    return (
+        f"On AlexNet's convolutions, shiftbnn simulates {ours / 1e6:,.0f} million cycles per CPU second. "
+        f"That is {round(ours / theirs, -2):,.0f} times\nSCALE-Sim's {round(theirs, -2):,.0f}."
+    )
 
 
-def train(args: argparse.Namespace) -> None:
-    for network in ("b-mlp", "b-lenet"):
-        theirs = 1000 * peer(args, "torch_step.py", network)
-        for isa in reversed(available_isas()):
-            words = ["train", network, "--steps", 500, "--threads", 1, "--json"]
-            ours = statistics.median(shiftbnn(*words, isa=isa).json["ms_per_step"] for _ in range(3))
-            print(f"{network}, {isa}: {ours:.2f} ms, bayesian-torch {theirs:.1f} ms: {theirs / ours:.1f}×")
-
-
-def imagenet(_: argparse.Namespace) -> None:
-    isas = list(reversed(available_isas()))
-    peaks = best_rates(peak_runs(isas))
-    print("peak GMAC/s of a core: " + ", ".join(f"{isa} {peak:.0f}" for isa, peak in peaks.items()))
-    for network in ("b-resnet", "b-vgg"):
-        for isa in isas if network == "b-resnet" else isas[:2]:
-            repeats = 3 if isa == isas[0] else 1
-            whole = shiftbnn(
-                "run", network, "--functional", "--threads", 2, "--json", isa=isa, repeats=repeats
-            )
-            steps = measure(sys.executable, HERE / "steps.py", network, isa=isa, repeats=repeats).json
-            print(f"{network}, {isa}, {whole.megabytes:.0f} MB, digest {whole.json['digest'][:16]}")
-            for what, seconds in {"whole process": whole.wall_seconds, **steps}.items():
-                rate = whole.json["macs"] / seconds / 1e9
-                share = f", {rate / (2 * peaks[isa]):.0%} of two cores' peak" if isa in peaks else ""
-                print(f"    {what}: {seconds:.2f} s, {rate:.1f} GMAC/s{share}")
-
-
-def matrix(_: argparse.Namespace) -> None:
-    """Every built-in network, main platform and usual sample count, against its two bounds."""
-    for network, samples in product(BUILT_IN, (8, 16, 32)):
-        runs = shiftbnn("compare", network, "--samples", samples, "--json").json["runs"]
-        compute = min(run["cycles"] / (run["macs"] / 256) for run in runs)
-        bandwidth = min(run["seconds"] / (run["dram_bytes"]["total"] / 25.6e9) for run in runs)
-        print(
-            f"{network}, S={samples}: time over bound ≥ {compute:.3f} (compute), {bandwidth:.3f} (bandwidth)"
-        )
-        if min(compute, bandwidth) < 1:
-            sys.exit("a run beat its bound")
-
-
-def scaling(_: argparse.Namespace) -> None:
-    def report(what: str, small: Measured, large: Measured) -> None:
-        time_ratio, memory_ratio = large.cpu_seconds / small.cpu_seconds, large.megabytes / small.megabytes
-        print(
-            f"10× the {what}: {time_ratio:.1f}× the time ({large.cpu_seconds:.1f} s), "
-            f"{memory_ratio:.2f}× the memory"
-        )
-
-    def chain(layers: int) -> Measured:
+def growth(args):
+    def chain(layers):
         net = NetworkBuilder("chain")
         x = net.input(128, 28, 28)
         for _ in range(layers):
             x = net.relu(net.conv(x, 128, 3, padding=1))
         net.fc(net.global_pool(x), 10)
-        with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "chain.toml").write_text(network_to_toml(net.build()))
-            return shiftbnn("run", Path(folder, "chain.toml"), "--json")
+        (path := args.scratch / "chain.toml").write_text(network_to_toml(net.build()))
+        return ["run", path]
 
-    report("layers (100 to 1,000)", chain(100), chain(1000))
-    report("samples (b-resnet, 32 to 320)", *(shiftbnn("run", "b-resnet", "--samples", n) for n in (32, 320)))
-    steps = (shiftbnn("train", "b-lenet", "--threads", 1, "--steps", n) for n in (1000, 10_000))
-    report("steps (b-lenet, 1,000 to 10,000)", *steps)
+    commands = {
+        "100 conv layers, timed": lambda scale: chain(100 * scale),
+        "32 samples, timing B-ResNet": lambda scale: ["run", "b-resnet", "--samples", 32 * scale],
+        "1,000 steps, training B-LeNet": lambda scale: (
+            ["train", "b-lenet", "--threads", 1, "--steps", 1000 * scale]
+        ),
+    }
+    rows = []
+    for name, words in commands.items():
+        small, large = (shiftbnn(args.python, *words(scale)) for scale in (1, 10))
+        ratios = large.cpu_seconds / small.cpu_seconds, large.megabytes / small.megabytes
+        rows.append((name, *(f"{ratio:.1f}×" for ratio in ratios)))
+    return table(["Ten times", "CPU time", "Memory"], rows)
 
 
-PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
-    part.__name__: part for part in (scalesim, timing, startup, train, imagenet, scaling, matrix)
-}
+def grng(_):
+    numpy_rate, rates = epsilon.rates(ISAS)
+    each = ", ".join(
+        f"{forward:.0f} and {backward:.0f} with `{isa}`" for isa, (forward, backward) in rates.items()
+    )
+    return (
+        f"Forward and backward, one GRNG draws this many ε per nanosecond: {each}.\n"
+        f"NumPy draws {numpy_rate:.2f} independent normals, which is the harder job."
+    )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--peers", type=Path, help="the environment that peers/install made")
-    parser.add_argument("--only", default=",".join(PARTS), help=f"some of {', '.join(PARTS)}")
+def machine(_):
+    listing = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", listing.read_text()) if listing.exists() else None
+    processor = named[1] if named else platform.machine()
+    cores = f"{usable_cores()} cores ({processor}, `{ISAS[0]}`)"
+    return f"The host had {cores} and Python {platform.python_version()}."
+
+
+PARTS = {part.__name__: part for part in (machine, release, torch, scalesim, growth, grng)}
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, metavar="DIR", help="the environment that peers/install made")
+    parser.add_argument("--release", metavar="PYTHON", help="has the release, from a plain `pip install`")
+    parser.add_argument("--python", metavar="PYTHON", help="has this tree, from a plain `pip install`")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--repeats", type=int, default=3, metavar="N", help="of which the median counts")
+    parser.add_argument("--write", action="store_true", help="put the tables into the page")
     args = parser.parse_args()
-    if unknown := set(args.only.split(",")) - set(PARTS):
-        parser.error(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
-    for name in args.only.split(","):
-        PARTS[name](args)
+    if args.peers is None and {"torch", "scalesim"} & set(args.only):
+        parser.error("the parts torch and scalesim need --peers DIR; benchmarks/peers/install DIR makes it")
+    return args
+
+
+def install_both(args):
+    kept = installs.ROOT / "build/release-results" / installs.RELEASE / "venv"
+    with ThreadPoolExecutor() as pool:
+        old = None if args.release else pool.submit(installs.release, installs.RELEASE, kept)
+        args.python = args.python or installs.this_tree(args.scratch / "venv")
+        args.release = args.release or old.result()
+
+
+def main():
+    args = arguments()
+    with tempfile.TemporaryDirectory() as scratch:
+        args.scratch = Path(scratch)
+        install_both(args)
+        for name in args.only:
+            text = PARTS[name](args)
+            print(text, end="\n\n", flush=True)
+            if args.write:
+                write_section("results/speed.md", name, text)
 
 
 if __name__ == "__main__":
