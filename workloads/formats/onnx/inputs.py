@@ -58,9 +58,10 @@ def input_dims(declared: onnx.ValueInfoProto, size: Sequence[int] | None) -> tup
         for axis, length in zip(free, size or (), strict=True):
             example[axis] = length
     else:
-        sample = ["224"] * len(free) or [str(length) for length in example]
+        sample = "x".join(["224"] * len(free) or map(str, example))
+        how = option(f"load_network(path, input_size={sample!r})", flag=f"--input-size {sample}")
         wanted = "the sizes that it leaves open" if free else "the size of every axis but the batch"
-        raise InputError(f"{problem}; give {wanted}, as in {option('input_size', 'x'.join(sample))}")
+        raise InputError(f"{problem}; give {wanted}, as in {how}")
     return max(batch, 1), *example
 
 

@@ -240,7 +240,7 @@ def test_an_option_gives_the_inputs_size(tmp_path, size, shape):
 @pytest.mark.parametrize(
     ("size", "message"),
     [
-        (None, r"\['n', 4, 'height', 6\].*input_size=224$"),
+        (None, r"\['n', 4, 'height', 6\].*load_network\(path, input_size='224'\)$"),
         ("5x5", "leaves open"),
         ("0", "above 0"),
         ("", "above 0"),
