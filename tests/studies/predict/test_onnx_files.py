@@ -123,6 +123,15 @@ def test_a_model_that_takes_integers_gets_them_unscaled(tmp_path):
     assert "input_scale" not in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize(("operator", "constant"), [("Div", np.int64(10)), ("Sub", np.uint8(128))])
+def test_integer_arithmetic_that_truncates_or_wraps_is_not_taken_for_real(tmp_path, operator, constant):
+    m = Model("n", 2)
+    m.inputs = [helper.make_tensor_value_info("x", helper.np_dtype_to_tensor_dtype(constant.dtype), ["n", 2])]
+    m.Gemm(m.Cast(getattr(m, operator)("x", constant), to=TensorProto.FLOAT), m.normal(2, 2))
+    with pytest.raises(InputError, match=f"cannot compute {operator} in {constant.dtype}"):
+        predict(*saved(tmp_path, m, np.array([[19, 10]], constant.dtype)))
+
+
 @pytest.mark.parametrize(("folders", "accuracy"), [("abc", 1), ("bc", None)])
 def test_class_folders_score_only_if_none_is_missing(tmp_path, folders, accuracy):
     m = Model("n", 1, 1, 3)

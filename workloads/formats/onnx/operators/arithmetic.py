@@ -48,7 +48,10 @@ def negate(draft: Draft, node: Node) -> Feature:
 
 
 def _before_constant(draft: Draft, name: str, operator: str, x: Feature, constant: Constant) -> Feature:
-    x, constant = _spread(draft, x, constant.dims), constant.as_type(np.float64)
+    x = _spread(draft, x, constant.dims)
+    if _truncates_or_wraps(operator, constant):
+        return unknown_function(draft, name, x, f"{operator} in {constant.values.dtype}")
+    constant = constant.as_type(np.float64)
     what = f"{operator} by a constant"
     match operator:
         case "Add" | "Sub":
@@ -64,9 +67,16 @@ def _before_constant(draft: Draft, name: str, operator: str, x: Feature, constan
 
 def _after_constant(draft: Draft, name: str, operator: str, constant: Constant, x: Feature) -> Feature:
     x = _spread(draft, x, constant.dims)
-    if operator == "Sub":
+    if operator == "Sub" and not _truncates_or_wraps(operator, constant):
         return affine(draft, name, x, _MINUS_ONE, constant.as_type(np.float64), "Sub from a constant")
     return unknown_function(draft, name, x, f"{operator} of a constant by a feature map")
+
+
+def _truncates_or_wraps(operator: str, constant: Constant) -> bool:
+    """Both operands have one type, so an integer constant means integer arithmetic."""
+    kind = constant.values.dtype
+    is_narrow = kind.itemsize < 4 and operator in ("Add", "Sub", "Mul")
+    return kind.kind in "iu" and (operator == "Div" or is_narrow)
 
 
 def affine(
