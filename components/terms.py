@@ -29,7 +29,7 @@ def round_up(value: int, multiple: int) -> int:
 class Lanes(NamedTuple):
     """The lanes that work on a tile side by side."""
 
-    count: int
+    count: int  # type: ignore[assignment]  # it hides tuple.count, which nobody needs
     per_spu: int = 1
     spus_per_lane: int = 1  # more than one only in a plain network
 
