@@ -1,4 +1,7 @@
-"""What it takes to replace a part of the accelerator, or to add a mapping."""
+"""What it takes to replace a part of the accelerator, or to add a mapping.
+
+Of these classes, only the members that docs/guide/parts.md names are public.
+"""
 
 from shiftbnn.components.buffers.buffer import BufferOverflow
 from shiftbnn.components.buffers.neuron_buffer import NeuronBuffer
