@@ -3,8 +3,9 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
-from shiftbnn.errors import InputError, option
+from shiftbnn.errors import InputError, option, unknown_name
 from shiftbnn.platforms.catalog import PlatformLike, configure, with_keywords
 from shiftbnn.platforms.host.bench import Bench
 from shiftbnn.platforms.results import RunResult
@@ -33,6 +34,7 @@ def simulate(
     threads: int = 1,
     trace: str | os.PathLike[str] | None = None,
     trace_level: str = "layer",
+    waveform: tuple[str, str | os.PathLike[str]] | None = None,
     on_record: Listener | None = None,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> RunResult:
@@ -43,7 +45,8 @@ def simulate(
     `functional` run also computes the values, on the first examples of `data` or else on generated ones.
     It sees them as (x · `input_scale` − `input_mean`) / `input_deviation`, if one of those is given.
     `on_record` receives the records that a `trace` file would, and `on_progress` how many of how many tiles
-    are done. Bad input raises InputError.
+    are done. With spu.model=rtl, `waveform` names a layer and a VCD file for its signals.
+    Bad input raises InputError.
     """
     if not functional and any(
         each is not None for each in (data, input_scale, input_mean, input_deviation, target)
@@ -70,6 +73,8 @@ def simulate(
             "",
             (),
         )
+    if waveform is not None:
+        _record_waveform(bench, waveform[0], Path(waveform[1]))
     bench.accelerator.controller.sequencer.on_progress = on_progress
     with traced(bench, trace, trace_level, on_record):
         bench.step()
@@ -83,3 +88,19 @@ def simulate(
     if inference:  # otherwise left out, since scripts pass on the keys that they do not know as settings
         inputs["inference"] = True
     return replace(result, config=inputs | result.config, warnings=warnings)
+
+
+def _record_waveform(bench: Bench, layer: str, path: Path) -> None:
+    from shiftbnn.components.spu.rtl.rtl_spu import RtlSpu
+
+    spu = next((each for each in bench.accelerator.children if isinstance(each, RtlSpu)), None)
+    if spu is None:
+        raise InputError(
+            f"{option('waveform')} shows the RTL's signals, so it needs the setting spu.model=rtl"
+        )
+    names = [each.name for each in bench.image.network.layers[1:]]
+    if layer not in names:
+        raise unknown_name("layer", layer, names)
+    if path.suffix.lower() != ".vcd":  # so that a slip of the hand overwrites no other kind of file
+        raise InputError(f"{path}: the file of {option('waveform')} must end in .vcd")
+    spu.record_waveform(layer, path)

@@ -13,6 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inference(parser)
     options.add_functional(parser)
     options.add_trace(parser)
+    parser.add_argument(
+        "--waveform",
+        nargs=2,
+        metavar=("LAYER", "FILE.vcd"),
+        help="with --set spu.model=rtl: write the SPU's signals in this layer, for GTKWave",
+    )
     options.add_settings(parser)
     add_input_size(parser)
     add_data_options(parser)
@@ -36,6 +42,7 @@ def run(args: argparse.Namespace) -> None:
             threads=args.threads,
             trace=args.trace,
             trace_level=args.trace_level,
+            waveform=args.waveform,
             on_progress=on_progress,
             **data_options_from(args),
         )

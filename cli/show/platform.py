@@ -17,7 +17,10 @@ from shiftbnn.platforms.config.config import Config
 from shiftbnn.platforms.costs.resources import VC709, Resources, Usage, resources
 from shiftbnn.platforms.results import JSON_FORMAT
 
-_CAVEAT = "All scaling is an assumption. Power is that of busy SPUs, without the DRAM."
+_CAVEAT = (
+    "All scaling is an assumption. Power is that of busy SPUs, without the DRAM. "
+    "Our RTL's figures are from Yosys, and its whole SPU is larger than this sum."
+)
 
 
 def show(config: Config, args: argparse.Namespace) -> None:

@@ -17,7 +17,7 @@ class RowColumn(VectorMode):
         return Parts(
             busy_generators=1,
             shift_units=self.pe_count,
-            kernel_stores=int(self.reverses),
+            kernel_stores=self.pe_count * self.reverses,
             partial_sum_ports=self.pe_count * self.reverses,
             control_modes=1 + self.reverses,
         )

@@ -132,6 +132,7 @@ class Commands:
                 skips=skips,
                 reads_per_result=(activation != LINEAR) + adds if stage == "BW" else 0,
                 gradient_sum_words=(continues + (not updates)) * self._wide_words,
+                saves_rows=self._tiling.saves_rows,
                 updates=updates,
             )
         return task

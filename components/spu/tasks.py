@@ -19,6 +19,7 @@ class ConvolutionTask(NamedTuple):
     skips: bool  # the tile holds only some inputs of its rows, and the GRNGs must shift past the others
     reads_per_result: int = 0  # the mask and the addend, where write-back has them
     gradient_sum_words: int = 0  # of the WPB, for each Δμ and Δσ whose sum goes on from one wave to the next
+    saves_rows: bool = False  # the GRNGs take each row's LFSR states from NB
     updates: bool = True  # GC writes new μ and σ, as no more lanes will add to the gradients
 
     @property

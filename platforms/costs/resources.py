@@ -1,12 +1,14 @@
-"""FPGA resources and average power: the paper's Table 2, scaled to a configuration.
+"""FPGA resources and average power, from the paper's Table 2, from our synthesis, and from assumptions.
 
-Table 2 lists one SPU of Shift-BNN with a 4×4 tile, at 16 bits and 200 MHz. Everything that takes a design
-away from that point is an assumption, and nothing here was synthesised.
+Both sources describe one SPU with a 4×4 tile at 16 bits, and Table 2 at 200 MHz. All scaling is assumed.
 """
 
+import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from shiftbnn.platforms.config.config import Config
@@ -33,14 +35,12 @@ _NEURON_BUFFERS = Usage(0, 0, 0, 48, 0.112)
 _TABLE_2_SIZE, _TABLE_2_PES, _TABLE_2_BITS, _TABLE_2_MHZ, _TABLE_2_NB_KIB = 4, 16, 16, 200, 192
 
 _BRAM_KIB = 4  # without the parity bits
-_LFSR_BITS = 256
-_GRNG_BITS = _GRNGS.ff // _TABLE_2_PES  # the LFSR and its count of ones
+_TREE_ADDERS = 12  # in one set of MN's trees
 _EPSILON_BITS = 8
 
 # Assumptions. A LUT6 holds two 2-to-1 multiplexers with one select, or one bit of an adder.
 _MUX_LUTS_PER_BIT = 0.5
 _MUX_INPUTS_PER_LUT = 4
-_LUT_RAM_WORDS, _LUTS_PER_RAM_BIT = 64, 4 / 3  # a RAM64M: four LUTs for three bits, with two ports
 _SUM_WORDS = 2  # a product, and so a tree's adder or a partial sum's port, is two data words wide
 _SHIFT_REGISTER_BITS = 32  # of one LUT
 _LINE_WORDS = 256  # the widest map that a line buffer is built for
@@ -49,6 +49,7 @@ _CONTROLLER = Usage(lut=8_000, ff=8_000)  # with the DMA engine and the crossbar
 _MEMORY_INTERFACE = Usage(lut=12_000, ff=10_000)  # one 64-bit DDR3 controller and its PHY
 
 _TABLE_2, _SCALED, _ASSUMED = "Table 2", "Table 2, scaled", "assumption"
+_SYNTHESISED, _SYNTHESISED_AND_SCALED = "our RTL", "our RTL, scaled"
 
 
 class Component(NamedTuple):
@@ -108,6 +109,13 @@ def resources(config: Config) -> Resources:
     return Resources(tuple(each for each in components if any(each.usage)))
 
 
+@cache
+def _synthesised(block: str) -> Usage:
+    """benchmarks/rtl/synthesis.py writes these."""
+    figures = json.loads(Path(__file__).with_name("synthesised.json").read_text())["blocks"][block]
+    return Usage(figures["lut"], figures["ff"], figures["dsp"], figures["bram"])
+
+
 def _times(usage: Usage, copies: int) -> Usage:
     return Usage(*(value * copies for value in usage))  # type: ignore[arg-type]
 
@@ -154,9 +162,10 @@ class _Spu:
         yield self._tabled("shift arrays", _SHIFT_ARRAY, self._shift_array())
         yield self._tabled("function units", _FUNCTION_UNITS, self._function_units())
         if self._policy.bayesian:
-            yield self._tabled("GRNGs", _GRNGS, self._generators())
+            yield from self._generators()
         yield self._tabled("NBin and NBout", _NEURON_BUFFERS, self._neuron_buffers())
-        for name, usage in self._untabled().items():
+        yield from self._from_our_rtl()
+        for name, usage in self._assumed().items():
             yield Component(name, _ASSUMED, usage)
 
     @staticmethod
@@ -196,14 +205,22 @@ class _Spu:
         watts = self._average_watts("function_units", self._parts.busy_generators * share * self._width)
         return self._scaled(_FUNCTION_UNITS, self._pes * share, watts)
 
-    def _generators(self) -> Usage:
-        # Shifting either way takes a multiplexer before each bit: 128 of a GRNG's 142 LUTs in Table 2.
-        one_way = 0 if self._policy.reverses else _LFSR_BITS * _MUX_LUTS_PER_BIT
-        return _usage(
-            self._pes * (_GRNGS.lut / _TABLE_2_PES - one_way),
-            self._pes * _GRNG_BITS,
-            watts=self._average_watts("grngs", self._parts.busy_generators),
-        )
+    def _like(self, name: str, block: Usage, share: float, watts: float = 0) -> Component:
+        """So many times a block of our RTL."""
+        usage = _usage(block.lut * share, block.ff * share, watts=watts)
+        return Component(name, _SYNTHESISED if share == 1 else _SYNTHESISED_AND_SCALED, usage)
+
+    def _generators(self) -> Iterator[Component]:
+        """A baseline can read its stored ε again, so its LFSRs need only be shift registers."""
+        share = self._pes / _TABLE_2_PES
+        watts = self._average_watts("grngs", self._parts.busy_generators)
+        if not self._policy.reverses:
+            yield self._like("GRNGs", _synthesised("GRNGs (forward only)"), share, watts)
+            return
+        yield self._tabled("GRNGs", _GRNGS, _usage(_GRNGS.lut * share, _GRNGS.ff * share, watts=watts))
+        # They let a GRNG give its ε again, for the next patch or for GC. Table 2 has no room for them.
+        saving, plain = _synthesised("GRNGs (reversing, saved states)"), _synthesised("GRNGs (reversing)")
+        yield self._like("saved LFSR states", Usage(saving.lut - plain.lut, saving.ff - plain.ff), share)
 
     def _neuron_buffers(self) -> Usage:
         """A bank serves a row of PEs, so power follows the tile's side and not the capacity."""
@@ -212,37 +229,37 @@ class _Spu:
         bram = _NEURON_BUFFERS.bram * config.nb_kib / _TABLE_2_NB_KIB
         return _usage(bram=bram, watts=watts)
 
-    def _pe_store_luts(self) -> float:
-        """The RAMs, the multiplexer behind them, and one more input to the multiplier's."""
-        rams = math.ceil(self._parts.pe_store_words / _LUT_RAM_WORDS)
-        if not rams:
-            return 0
-        luts_per_bit = rams * _LUTS_PER_RAM_BIT + math.ceil(rams / _MUX_INPUTS_PER_LUT) + _MUX_LUTS_PER_BIT
-        return self._pes * self._config.bits * luts_per_bit
+    def _from_our_rtl(self) -> Iterator[Component]:
+        parts, costs, width = self._parts, self._costs, self._width
+        share = self._pes / _TABLE_2_PES * width
+        tree_watts = _watts(self._config, parts.tree_adders * costs.add_pj * width)
+        yield self._like(
+            "adder trees", _synthesised("adder trees"), parts.tree_adders / _TREE_ADDERS * width, tree_watts
+        )
+        yield self._like("gradient queues", _synthesised("gradient queue"), share)
+        if parts.pe_store_words:  # they also serve as kernel stores
+            watts = _watts(self._config, self._pes * costs.store_word_pj * width)
+            yield self._like(
+                "PE stores", _synthesised("PE stores (320 words)"), share * parts.pe_store_words / 320, watts
+            )
+        else:
+            stores = parts.kernel_stores / _TABLE_2_PES * width
+            yield self._like("kernel stores", _synthesised("PE stores (128 words)"), stores)
 
-    def _untabled(self) -> dict[str, Usage]:
-        config, parts, costs = self._config, self._parts, self._costs
-        tree_bits = parts.tree_adders * self._sum_bits
+    def _assumed(self) -> dict[str, Usage]:
+        config, parts = self._config, self._parts
         swap_bits = parts.swap_links * _EPSILON_BITS
+        swap_watts = _watts(config, parts.swap_length * self._costs.swap_pj)
         port_bits = parts.second_buffer_ports * config.bits
-        saved_bits = self._pes * _GRNG_BITS * self._policy.bayesian
         line_luts = parts.line_buffers * self._sum_bits * _LINE_WORDS / _SHIFT_REGISTER_BITS
-        tree_watts = _watts(config, parts.tree_adders * costs.add_pj * self._width)
-        swap_watts = _watts(config, parts.swap_length * costs.swap_pj)
-        stores = self._pes if parts.pe_store_words else 0
-        store_watts = _watts(config, stores * costs.store_word_pj * self._width)
-        selector_luts = math.ceil(stores / _MUX_INPUTS_PER_LUT) * config.bits
+        selector_luts = (
+            math.ceil(self._pes / _MUX_INPUTS_PER_LUT) * config.bits if parts.pe_store_words else 0
+        )
         return {
-            "adder trees": _usage(tree_bits, tree_bits, watts=tree_watts),
             "ε swap links": _usage(swap_bits * _MUX_LUTS_PER_BIT, swap_bits, watts=swap_watts),
             # The same block RAM, behind a second set of output registers and multiplexers.
             "second input buffers": _usage(port_bits, port_bits),
             "line buffers": _usage(line_luts, parts.line_buffers * self._sum_bits),
-            # Two halves, each a LUT deep: 64 taps.
-            "kernel stores": _usage(parts.kernel_stores * 2 * config.bits),
-            "PE stores": _usage(self._pe_store_luts(), watts=store_watts),
             "sampler multiplexers": _usage(selector_luts),
-            # What lets a GRNG replay its ε, for the next patch or for GC after BW.
-            "saved LFSR states": _usage(saved_bits * _MUX_LUTS_PER_BIT, saved_bits),
             "control modes": _times(_CONTROL_MODE, parts.control_modes),
         }

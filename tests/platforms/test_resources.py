@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -73,10 +74,24 @@ def test_a_design_has_only_the_parts_that_its_mapping_and_policy_need():
     assert not any(of("dnn")["GRNGs"])
 
 
+def test_a_baseline_has_shift_registers_for_grngs_and_reversal_pays_for_saved_states():
+    baseline, reversing = of("rc-acc", spu_count=1), of(spu_count=1)
+    assert baseline["GRNGs"].ff < 16 * 256 / 10 and not any(baseline["saved LFSR states"])
+    assert reversing["saved LFSR states"].lut > reversing["GRNGs"].lut > baseline["GRNGs"].lut
+
+
+def test_our_rtl_is_credited_only_at_its_own_size():
+    def sources(needs):
+        return {each.name: each.source for each in needs.components}
+
+    assert sources(of("mn-acc"))["adder trees"] == sources(of())["saved LFSR states"] == "our RTL"
+    assert sources(of("mn-acc", bits=8))["adder trees"] == "our RTL, scaled"
+
+
 def test_show_names_what_is_exceeded(capsys):
     assert main(["show", "shift-bnn", "--set", "spu.count=32"]) == 0
-    assert "Does not fit the VC709: it needs 2,048 BRAM of 1,470." in capsys.readouterr().out
+    assert re.search(r"Does not fit the VC709: it needs .*2,048 BRAM of 1,470\.", capsys.readouterr().out)
     assert main(["show", "shift-bnn", "--set", "spu.count=32", "--json"]) == 0
     shown = json.loads(capsys.readouterr().out)["resources"]
-    assert (shown["fits"], shown["exceeded"]) == (False, ["bram"])
+    assert (shown["fits"], shown["exceeded"]) == (False, ["lut", "bram"])
     assert shown["total"]["lut"] == sum(each["lut"] for each in shown["components"])

@@ -18,7 +18,7 @@ from shiftbnn.errors import InputError
 
 HARNESS = Path(__file__).with_name("harness.cpp")
 
-_log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)  # progress comes as warnings, which show without any set-up
 _PROGRESS_SECONDS = 10
 _ERROR_LINES = 15
 
@@ -65,12 +65,19 @@ def library(design: Design, *, traces: bool = False, hdl: Path = HDL) -> Path:
     path = cache_folder() / f"{design.mapping}-{digest.hexdigest()[:16]}.so"
     if path.exists():
         return path
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.with_suffix(".lock").open("w") as lock:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = path.with_suffix(".lock").open("w")
+    except OSError as error:
+        advice = "set SHIFTBNN_CACHE to a folder that you can write"
+        raise InputError(
+            f"{path.parent}: cannot keep the RTL's build there ({error.strerror}); {advice}"
+        ) from None
+    with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            _log.info("waiting for another run to build the RTL (%s)", design)
+            _log.warning("waiting for another run to build the RTL (%s)", design)
             fcntl.flock(lock, fcntl.LOCK_EX)
         if not path.exists():
             _build(design, [*verilator_command(design, hdl), *options], path)
@@ -78,7 +85,7 @@ def library(design: Design, *, traces: bool = False, hdl: Path = HDL) -> Path:
 
 
 def _options(traces: bool) -> list[str]:
-    optimisation = os.environ.get("SHIFTBNN_RTL_CXXFLAGS", "-O2")
+    optimisation = os.environ.get("SHIFTBNN_RTL_CXXFLAGS", "-O1")
     return [
         *("--cc", "--exe", "--build", "-O3", "--x-assign", "fast", "--x-initial", "0", "--no-assert"),
         *(("--trace-vcd", "--trace-structs", "--trace-max-array", "16") if traces else ()),
@@ -90,13 +97,13 @@ def _options(traces: bool) -> list[str]:
 def _build(design: Design, command: list[str], path: Path) -> None:
     if missing := [tool for tool in ("g++", "make") if shutil.which(tool) is None]:
         raise InputError(f"spu.model=rtl compiles the RTL, and needs {' and '.join(missing)} on the PATH")
-    _log.info("building the RTL (%s) into %s; this happens once", design, path.parent)
+    _log.warning("building the RTL (%s) into %s; this happens once", design, path.parent)
     start = time.monotonic()
     # Make cannot work in a folder with a space in its name, which the cache's may have.
     with tempfile.TemporaryDirectory(prefix="shiftbnn-rtl-") as name:
         folder, log = Path(name), Path(name) / "log"
         shutil.copy(HARNESS, folder)
-        jobs = str(min(os.cpu_count() or 1, 8))
+        jobs = str(min(os.cpu_count() or 1, 4))
         with (
             log.open("w") as output,
             subprocess.Popen(
@@ -109,14 +116,14 @@ def _build(design: Design, command: list[str], path: Path) -> None:
         ):
             while not _ends_soon(process):
                 compiled = len(list(folder.glob("*.o")))
-                _log.info("building the RTL: %d s, %d files compiled", time.monotonic() - start, compiled)
+                _log.warning("building the RTL: %d s, %d files compiled", time.monotonic() - start, compiled)
         if process.returncode:
             ending = "\n".join(log.read_text(errors="replace").splitlines()[-_ERROR_LINES:])
             raise InputError(f"Verilator could not build the RTL ({design}):\n{ending}")
         partial = path.with_suffix(".partial")
         shutil.copy(folder / "spu.so", partial)
         partial.replace(path)
-    _log.info("built the RTL in %d s", time.monotonic() - start)
+    _log.warning("built the RTL in %d s", time.monotonic() - start)
 
 
 def _ends_soon(process: "subprocess.Popen[bytes]") -> bool:

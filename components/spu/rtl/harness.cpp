@@ -31,7 +31,7 @@ struct Run {
 };
 
 struct Outcome {
-    int64_t cycles, grngs_lost, sums_overflow, saturations[4];
+    int64_t cycles, grngs_lost, sums_overflow, saturations[4], events[3];
 };
 
 struct Spu {
@@ -198,6 +198,7 @@ bool spu_run(Spu *spu, int64_t most_cycles, bool recorded, Outcome *outcome) {
     outcome->grngs_lost = spu->top->grngs_lost;
     outcome->sums_overflow = spu->top->sums_overflow;
     for (int kind = 0; kind < 4; kind++) outcome->saturations[kind] = spu->top->saturations[kind];
+    for (int kind = 0; kind < 3; kind++) outcome->events[kind] = spu->top->events[kind];
     return true;
 }
 

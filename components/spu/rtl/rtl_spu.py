@@ -36,7 +36,10 @@ class RtlSpu(Spu):
 
     def record_waveform(self, layer: str, path: Path) -> None:
         """Writes the first lane's tiles of this layer, one after the other, as a VCD file."""
-        path.touch()  # Verilator would not say why it cannot
+        try:
+            path.touch()  # Verilator would not say that it cannot
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
         self._simulator = Simulator(build.library(self._design, traces=True, hdl=self.hdl))
         self._simulator.open_waveform(path, self._hardware.period_ps)
         self._recorded_layer = layer
@@ -60,12 +63,13 @@ class RtlSpu(Spu):
         run = TileRun(self._simulator, self._sram.array, op, tile)
         outcomes = run.run(records_first_lane=command.layer == self._recorded_layer)
 
-        self._count_saturations(command, outcomes)
+        self.take_outcomes(command, outcomes)
         cycles = max(outcome.cycles for outcome in outcomes)
         yield self.wait(cycles * self._hardware.period_ps)
         return self.work(command)._replace(cycles=cycles)
 
-    def _count_saturations(self, command: TileCommand, outcomes: list[Outcome]) -> None:
+    def take_outcomes(self, command: TileCommand, outcomes: list[Outcome]) -> None:
+        """Of each lane of a tile that the RTL ran."""
         weights, results, gradients, parameters = map(
             sum, zip(*(each.saturations for each in outcomes), strict=True)
         )

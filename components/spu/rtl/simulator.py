@@ -18,7 +18,7 @@ _CYCLES_BETWEEN_SIGNALS = 100_000
 _ffi = FFI()
 _ffi.cdef("""
     typedef struct Spu Spu;
-    typedef struct { int64_t cycles, grngs_lost, sums_overflow, saturations[4]; } Outcome;
+    typedef struct { int64_t cycles, grngs_lost, sums_overflow, saturations[4], events[3]; } Outcome;
     Spu *spu_new(void);
     void spu_free(Spu *);
     void spu_write(Spu *, int buffer, const void *runs, int64_t run_count, const void *words);
@@ -52,12 +52,14 @@ class Outcome(NamedTuple):
     grngs_lost: bool
     sums_overflow: bool
     saturations: tuple[int, ...]  # of weights, results, gradients and parameters
+    events: tuple[int, ...]  # 16-bit words of NB, GRNG shifts and sampled weights
 
 
 class Simulator:
     def __init__(self, library: Path) -> None:
-        self._lib: Any = _ffi.dlopen(str(library))
-        lib = self._lib  # the destructor keeps the library loaded
+        lib: Any = _ffi.dlopen(str(library))
+        self._lib = lib
+        # The destructor keeps the library loaded.
         self._spu = _ffi.gc(lib.spu_new(), lambda spu: lib.spu_free(spu))
 
     def write(self, bank: Bank, runs: Runs, words: NDArray[Any]) -> None:
@@ -93,7 +95,7 @@ class Simulator:
         if recorded:
             self._lib.spu_flush_waveform(self._spu)
         flags = bool(outcome.grngs_lost), bool(outcome.sums_overflow)
-        return Outcome(outcome.cycles, *flags, tuple(outcome.saturations))
+        return Outcome(outcome.cycles, *flags, tuple(outcome.saturations), tuple(outcome.events))
 
     def open_waveform(self, path: Path, period_ps: int) -> None:
         """Only a library that was built to trace has this."""

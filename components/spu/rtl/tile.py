@@ -13,6 +13,7 @@ from shiftbnn.components.spu.rtl.packing import Fields
 from shiftbnn.components.spu.tasks import ConvolutionTask
 from shiftbnn.components.spu.windows import MOST_PHASES, Windows, single_window
 from shiftbnn.components.terms import ceil_div
+from shiftbnn.errors import InputError
 from shiftbnn.native.ops import Arithmetic, Epsilon, Opcode, Span, TileOp
 
 _OPERATIONS = {
@@ -75,6 +76,8 @@ def convolution_tile(
     layer, stage, rows, columns = task.tile.layer, task.tile.stage, op.rows, op.columns
     if op.curve is not None and op.last and stage != "GC":
         raise rtl.missing_from_rtl(f"ReLU and other clips behind its PEs, but not {op.curve[0]}")
+    if task.saves_rows:
+        raise InputError("the RTL cannot keep each row's LFSR states in NB; set schedule.saved_rows=false")
     if layer.dense and stage == "BW":
         rows, columns = single_window(rows), single_window(columns)
     dataflow = "HELD" if mapping.holds(layer, stage) else "VECTOR" if layer.dense else "PATCH"

@@ -11,6 +11,7 @@ module banked_buffer
 ) (
     input logic clk,
     input access_t read,
+    input logic keeps,  // the last words stay; this comes a cycle after a read would
     output T read_words[PES],
     input access_t write,
     input T write_words[PES]
@@ -97,8 +98,8 @@ module banked_buffer
       read_top_bank_rows <= top_bank_rows;
       {first_bank_column, bank_column_step, bank_row_step} <= {read.base[1:0], read.column_step[1:0], read.row_step[3:2]};
     end
-    if (read_lanes == 0) read_words <= '{default: '0};
-    else
+    if (read_lanes == 0 && !keeps) read_words <= '{default: '0};
+    if (read_lanes != 0)
       for (int i = 0; i < SIDE; i++) begin
         automatic T row_words[SIDE];
         for (int column = 0; column < SIDE; column++)

@@ -82,6 +82,8 @@ package control_pkg;
     index_t turn;  // of the loop over taps
     index_t tap;
     index_t first_error;
+    index_t pixels;  // of the chunk or phase
+    index_t taps;
   } axis_step_t;
 
   // Where a nest is. With a span, a coordinate is that of lane 0, which may lie outside the tile.
@@ -164,6 +166,7 @@ package control_pkg;
   typedef struct packed {
     move_e move;
     logic on_bias;
+    logic reads_errors;  // otherwise the crossbar keeps the last ones
     logic reads_store;
     logic writes_store;
     store_address_t store_address;

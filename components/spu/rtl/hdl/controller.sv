@@ -122,7 +122,7 @@ module controller
       .busy(cursor_busy), .lost(grngs_lost), .control(grng_control)
   );
   operand_issue #(STORE_WORDS) operand_issue (
-      .clk, .command, .plan, .step(pe_step), .issues(pes_advance), .half(using_half), .neuron_point,
+      .clk, .command, .plan, .begins, .step(pe_step), .issues(pes_advance), .half(using_half), .neuron_point,
       .error_point, .order(operand_order)
   );
   sum_issue #(SUM_WORDS) sum_issue (

@@ -21,6 +21,9 @@ module function_units
     output gradient_t mu_gradients[PES],
     output logic signed [33:0] sigma_gradients[PES]
 );
+  formats_t built;
+  assign built = as_built(formats);
+
   lanes_t lanes_5, lanes_6, lanes_7;
   always_ff @(posedge clk) {lanes_5, lanes_6, lanes_7} <= {learns ? lanes : '0, lanes_5, lanes_6};
 
@@ -36,15 +39,15 @@ module function_units
       end
 
     sampler sampler (
-        .clk, .sample_shift(formats.sample_shift), .samples(lanes[p]), .parameters(parameters[p]),
+        .clk, .sample_shift(built.sample_shift), .samples(lanes[p]), .parameters(parameters[p]),
         .epsilon(epsilons[p]), .weight(weights[p]), .saturates(saturated_weights[p])
     );
     dpu dpu (
-        .clk, .has_prior(formats.has_prior), .prior_shift(formats.prior_shift), .derives(lanes_6[p]),
+        .clk, .has_prior(built.has_prior), .prior_shift(built.prior_shift), .derives(lanes_6[p]),
         .weight(weights[p]), .likelihood(likelihoods[p]), .gradient, .saturates(saturated_gradients[p])
     );
     updater updater (
-        .clk, .has_entropy(formats.has_entropy), .entropy_exponent(formats.entropy_exponent), .updates(lanes_7[p]),
+        .clk, .has_entropy(built.has_entropy), .entropy_exponent(built.entropy_exponent), .updates(lanes_7[p]),
         .gradient, .epsilon(epsilon_7), .sigma(sigma_7), .mu_gradient(mu_gradients[p]),
         .sigma_gradient(sigma_gradients[p])
     );

@@ -136,16 +136,15 @@ module loop_nest
       step.rows_passed = command.stream.rows_before + group_row + row_place;
       step.inputs_passed = command.stream.inputs_before + input_place;
       step.block_lanes = lanes_within(mirrored(block_start, index_t'(PES), command.outputs), command.outputs);
-      step.y = '{
-              phase: index_t'(phase_y), chunk: chunk_y, pixel: pixel_y, turn: tap_y, first_error: entry_y.first_error,
-              tap: on_bias ? 0 : phased ? entry_y.first_tap - tap_y * command.y.tap_step
-                  : mirrored(tap_y, plan.tap_span, taps_y)
-          };
-      step.x = '{
-              phase: index_t'(phase_x), chunk: chunk_x, pixel: pixel_x, turn: tap_x, first_error: entry_x.first_error,
-              tap: on_bias ? 0 : phased ? entry_x.first_tap - tap_x * command.x.tap_step
-                  : mirrored(tap_x, plan.tap_span, taps_x)
-          };
+      step.y = '{index_t'(phase_y), chunk_y, pixel_y, tap_y, 0, entry_y.first_error, pixels_y, taps_y};
+      step.x = '{index_t'(phase_x), chunk_x, pixel_x, tap_x, 0, entry_x.first_error, pixels_x, taps_x};
+      if (!on_bias && phased) begin
+        step.y.tap = entry_y.first_tap - tap_y * command.y.tap_step;
+        step.x.tap = entry_x.first_tap - tap_x * command.x.tap_step;
+      end else if (!on_bias) begin
+        step.y.tap = mirrored(tap_y, plan.tap_span, taps_y);
+        step.x.tap = mirrored(tap_x, plan.tap_span, taps_x);
+      end
     end
   end
 

@@ -9,6 +9,7 @@ module neuron_buffers
     input logic clk,
     input access_t neuron_read,
     input access_t error_read,
+    input logic keeps_errors,
     input access_t result_read,
     input access_t epsilon_read,
     output word_t neurons[PES],
@@ -33,17 +34,19 @@ module neuron_buffers
   assign epsilon_words = epsilon_write.lanes != 0 ? new_epsilons : transfer_words;
 
   banked_buffer #(word_t, WORDS) neuron_banks (
-      .clk, .read(neuron_read), .read_words(neurons), .write(port('0, NEURONS, 1)), .write_words(transfer_words)
+      .clk, .keeps(1'b0), .read(neuron_read), .read_words(neurons),
+      .write(port('0, NEURONS, 1)), .write_words(transfer_words)
   );
   banked_buffer #(word_t, WORDS) error_banks (
-      .clk, .read(error_read), .read_words(errors), .write(port('0, ERRORS, 1)), .write_words(transfer_words)
+      .clk, .keeps(keeps_errors), .read(error_read), .read_words(errors),
+      .write(port('0, ERRORS, 1)), .write_words(transfer_words)
   );
   banked_buffer #(word_t, WORDS) result_banks (
-      .clk, .read(port(result_read, RESULTS, 0)), .read_words(results),
+      .clk, .keeps(1'b0), .read(port(result_read, RESULTS, 0)), .read_words(results),
       .write(port(result_write, RESULTS, 1)), .write_words(result_words)
   );
   banked_buffer #(word_t, EPSILON_WORDS) epsilon_banks (
-      .clk, .read(port(epsilon_read, EPSILONS, 0)), .read_words(epsilons),
+      .clk, .keeps(1'b0), .read(port(epsilon_read, EPSILONS, 0)), .read_words(epsilons),
       .write(port(epsilon_write, EPSILONS, 1)), .write_words(epsilon_words)
   );
 endmodule

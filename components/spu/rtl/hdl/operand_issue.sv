@@ -7,6 +7,7 @@ module operand_issue
     input logic clk,
     input command_t command,
     input plan_t plan,
+    input logic begins,
     input step_t step,
     input logic issues,
     input logic half,  // of the operand stores
@@ -29,6 +30,21 @@ module operand_issue
     return x[1:0] == 1 ? REFILL : MOVE_LEFT;
   endfunction
 
+  // Along one axis, the PEs from `offset` on whose neuron a PE with work will need, now or after `slides` moves.
+  function automatic logic [SIDE-1:0] needed(axis_step_t at, index_t offset, logic slides);
+    logic over_pixels = plan.operation == GRADIENT;
+    index_t moves = slides ? (over_pixels ? at.pixels : at.taps) - 1 : 0;
+    return SIDE'(lanes_within(offset + (over_pixels ? at.tap : at.pixel), (over_pixels ? at.taps : at.pixels) + moves));
+  endfunction
+
+  function automatic lanes_t patch_lanes(move_e next_move);
+    index_t y = plan.operation == GRADIENT ? step.y.pixel : step.y.turn;
+    index_t x = plan.operation == GRADIENT ? step.x.pixel : step.x.turn;
+    logic [SIDE-1:0] rows = needed(step.y, next_move == MOVE_UP ? y : 0, plan.slides && next_move != REFILL);
+    logic [SIDE-1:0] columns = needed(step.x, next_move == REFILL ? x + 3 : 0, plan.slides);
+    return next_move == MOVE_LEFT ? '0 : crossing(next_move == MOVE_UP ? rows & 4'b1000 : rows, columns);
+  endfunction
+
   function automatic point_t multiplied_point(move_e next_move);
     logic by_row = plan.pes.phased || plan.operation == POOL;
     point_t point;
@@ -36,9 +52,8 @@ module operand_issue
     point.channel = by_row ? step.row : step.group_input + step.input_index;
     point.y = source_pixel(command.y, step.y);
     point.x = source_pixel(command.x, step.x) + (next_move == REFILL ? 3 : 0);
-    point.lanes = point.patch ? '1 : by_row ? step.row_lanes : step.input_lanes;
-    if (next_move == MOVE_UP) point.lanes = crossing(4'b1000, '1);
-    if (next_move == MOVE_LEFT || step.on_bias || step.tapless) point.lanes = '0;
+    point.lanes = point.patch ? patch_lanes(next_move) : by_row ? step.row_lanes : step.input_lanes;
+    if (step.on_bias || step.tapless) point.lanes = '0;
     return point;
   endfunction
 
@@ -49,26 +64,31 @@ module operand_issue
     return step.row_turn * area + tap + (half ? index_t'(STORE_WORDS) : 0);
   endfunction
 
+  // A dense layer's errors serve all its inputs, so they are read once.
+  point_t last_errors;
+
   always_ff @(posedge clk) begin
-    {neuron_point.lanes, error_point.lanes, order.writes_store} <= '0;
-    if (issues) begin
+    {neuron_point.lanes, error_point.lanes, order.writes_store, order.reads_errors} <= '0;
+    if (begins) begin
+      last_errors <= '1;
+    end else if (issues) begin
       automatic move_e next_move = move();
-      automatic point_t point = multiplied_point(next_move);
+      automatic point_t point = multiplied_point(next_move), errors = point;
       automatic index_t tap = step.y.tap * command.x.kernel + step.x.tap;
-      automatic logic first_use = covers(
-          step.first, plan.operation == GRADIENT ? only(INPUT) | only(TAP_Y) | only(TAP_X) : only(PIXEL_Y) | only(PIXEL_X)
-      );
+      automatic loops_t reuses = plan.operation == GRADIENT ? only(INPUT) | only(TAP_Y) | only(TAP_X)
+          : only(PIXEL_Y) | only(PIXEL_X);
+      automatic logic first_use = covers(step.first, reuses);
       automatic logic reads_store = plan.loads_kernels || (plan.holds && !first_use);
-      if (plan.pes.phased) error_point <= point;
-      else neuron_point <= point;
-      if (plan.operation == GRADIENT && !reads_store)
-        error_point <= '{
-            lanes: step.row_lanes, patch: 0, channel: step.row,
-            y: step.y.chunk + step.y.pixel, x: step.x.chunk + step.x.pixel
-        };
+      automatic logic reads_errors = plan.pes.phased || (plan.operation == GRADIENT && !reads_store);
+      if (plan.operation == GRADIENT)
+        errors = '{step.row_lanes, 1'b0, step.row, step.y.chunk + step.y.pixel, step.x.chunk + step.x.pixel};
+      if (errors == last_errors && plan.operation != UNPOOL) reads_errors = 1'b0;
+      if (reads_errors) {error_point, last_errors} <= {errors, errors};
+      if (!plan.pes.phased) neuron_point <= point;
       order <= '{
-          move: next_move, on_bias: step.on_bias, reads_store: reads_store, writes_store: plan.holds && first_use,
-          store_address: step.tapless ? '0 : store_address_t'(store_address(tap)), tap: word_t'(tap)
+          move: next_move, on_bias: step.on_bias, reads_errors: reads_errors, reads_store: reads_store,
+          writes_store: plan.holds && first_use, tap: word_t'(tap),
+          store_address: step.tapless ? '0 : store_address_t'(store_address(tap))
       };
     end
   end

@@ -11,7 +11,7 @@ module pe_tile
     input logic clk,
     input reduction_e reduction,
     input logic compares,
-    input logic [4:0] activation_fraction,
+    input formats_t formats,
 
     // Stage 6
     input logic takes,
@@ -36,6 +36,8 @@ module pe_tile
   word_t reg_v[PES];
   product_t products[PES];
   sum_t row_totals[SIDE], column_totals[SIDE];
+  formats_t built;
+  assign built = as_built(formats);
   logic chains;
   assign chains = HAS_CHAIN && reduction == CHAIN;
 
@@ -77,7 +79,7 @@ module pe_tile
 
     pe pe (
         .clk, .takes, .move(MAPPING == MN ? LOAD : move),
-        .arriving(on_bias ? 22'sd1 <<< activation_fraction : neuron_t'(neurons[p])),
+        .arriving(on_bias ? 22'sd1 <<< built.activation_fraction : neuron_t'(neurons[p])),
         .from_right(p % SIDE == SIDE - 1 ? edge_neurons[p/SIDE] : word_t'(reg_h[(p+1)%PES])),
         .from_below(p / SIDE == SIDE - 1 ? neurons[p] : reg_v[(p+SIDE)%PES]),
         .weight(weights[p]), .reg_h(reg_h[p]), .reg_v(reg_v[p]), .product(products[p]),

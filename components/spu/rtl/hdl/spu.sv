@@ -57,7 +57,7 @@ module spu
   plan_t plan;
   grng_control_t grng_control_1, grng_control_3;
   weight_order_t weight_order_1, weight_order_5, weight_order_6;
-  operand_order_t operand_order_1, operand_order_6;
+  operand_order_t operand_order_1, operand_order_5, operand_order_6;
   point_t neuron_point_1, neuron_point_3, error_point_1, error_point_3;
   ending_t ending_1, ending_7;
   sum_order_t sum_order_8, sum_order_9;
@@ -82,7 +82,7 @@ module spu
   delay #(weight_order_t, 4) weight_order_delay (.clk, .in(weight_order_1), .out(weight_order_5));
   delay #(point_t, 2) neuron_point_delay (.clk, .in(neuron_point_1), .out(neuron_point_3));
   delay #(point_t, 2) error_point_delay (.clk, .in(error_point_1), .out(error_point_3));
-  delay #(operand_order_t, 5) operand_order_delay (.clk, .in(operand_order_1), .out(operand_order_6));
+  delay #(operand_order_t, 4) operand_order_delay (.clk, .in(operand_order_1), .out(operand_order_5));
   delay #(logic, 5) multiplies_delay (.clk, .in(multiplies_1), .out(multiplies_6));
   delay #(access_t, 2) result_access_delay (.clk, .in(result_access_8), .out(result_access_10));
   order_line #(ending_t) ending_delay (
@@ -93,6 +93,7 @@ module spu
   always_ff @(posedge clk) begin
     grngs_busy <= {grngs_busy[1], grng_control_1.shifts != 0};
     weight_order_6 <= weight_order_5;
+    operand_order_6 <= operand_order_5;
     {multiplies_9, sum_order_9} <= {multiplies_8, sum_order_8};
     {multiplies_8, sum_order_8} <= {multiplies_7, ending_7.order};
     rounded_10 <= multiplies_9 && sum_order_9.whole;
@@ -142,7 +143,7 @@ module spu
   neuron_buffers #(NB_WORDS, EPSILON_WORDS) neuron_buffers (
       .clk, .neuron_read(neuron_access), .error_read(error_access_4), .result_read, .epsilon_read, .neurons,
       .errors(errors_6), .results(results_out), .epsilons(epsilons_out), .result_write, .new_results(results_11),
-      .epsilon_write, .new_epsilons, .transfer, .transfer_words
+      .epsilon_write, .new_epsilons, .keeps_errors(!operand_order_5.reads_errors), .transfer, .transfer_words
   );
 
   // ---- Weights ----
@@ -226,7 +227,7 @@ module spu
 
   pe_tile #(MAPPING, REVERSES) pe_tile (
       .clk, .reduction(plan.reduction), .compares(plan.operation == POOL),
-      .activation_fraction(command.formats.activation_fraction), .takes(multiplies_6), .move(operand_order_6.move),
+      .formats(command.formats), .takes(multiplies_6), .move(operand_order_6.move),
       .on_bias(operand_order_6.on_bias), .neurons(routed_neurons), .edge_neurons, .weights(pe_weights),
       .accumulates(multiplies_8), .opens(sum_order_8.opens), .partial_sums(partial_sums_8), .on_the_map(on_the_map_8),
       .tap(sum_order_8.tap), .sums(sums_9), .winners(winners_9)

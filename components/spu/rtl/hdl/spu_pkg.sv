@@ -186,6 +186,18 @@ package spu_pkg;
 
   // ---- Arithmetic ----
 
+  // A simulation takes any formats, through barrel shifters. An FPGA would be built for one set of them.
+  function automatic formats_t as_built(formats_t formats);
+`ifdef FIXED_FORMATS
+    formats.activation_fraction = 8;
+    formats.sample_shift = 4;
+    formats.result_shift = formats.result_shift == 0 ? 0 : 14;
+    formats.prior_shift = 8;
+    formats.has_entropy = 0;
+`endif
+    return formats;
+  endfunction
+
   localparam word_t WORD_LIMIT = 16'sd32767;
 
   function automatic logic signed [63:0] limited(logic signed [63:0] value, logic signed [63:0] limit);

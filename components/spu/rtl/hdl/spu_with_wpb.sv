@@ -1,4 +1,4 @@
-// What the simulator runs: one SPU, the WPB that it shares with the others, and counters of saturated values.
+// What the simulator runs: one SPU, the WPB that it shares with the others, and counters.
 module spu_with_wpb
   import spu_pkg::*, control_pkg::*;
 #(
@@ -16,6 +16,7 @@ module spu_with_wpb
     output logic grngs_lost,
     output logic sums_overflow,
     output logic [31:0] saturations[4],  // in this tile: weights, results, gradients and parameters
+    output logic [31:0] events[3],  // in this tile: 16-bit words of NB, GRNG shifts and sampled weights
 
     // The DMA engine's port. A read's words come out three cycles later.
     input buffer_e transfer_buffer,
@@ -77,5 +78,16 @@ module spu_with_wpb
       saturations[1] <= saturations[1] + $countones(saturated_results);
       saturations[2] <= saturations[2] + $countones(saturated_gradients);
       saturations[3] <= saturations[3] + $countones({saturated_mus, saturated_sigmas});
+    end
+
+  // These look into the SPU, to check the model's counts. Writing ε out is left to the DMA engine's account.
+  always_ff @(posedge clk)
+    if (start) begin
+      events <= '{default: '0};
+    end else if (busy) begin
+      events[0] <= events[0] + $countones({spu.neuron_access.lanes, spu.error_access_4.lanes})
+          + $countones({spu.result_read.lanes, spu.result_write.lanes}) + $countones(spu.epsilon_read.lanes);
+      events[1] <= events[1] + $countones(spu.grng_control_3.shifts);
+      events[2] <= events[2] + $countones(weight_access.lanes);
     end
 endmodule

@@ -117,15 +117,15 @@ module wpb
   end
 
   banked_buffer #(parameter_t, WORDS) parameter_banks (
-      .clk, .read(port(access_2, 1, PARAMETERS, 0)), .read_words(parameters_4),
+      .clk, .keeps(1'b0), .read(port(access_2, 1, PARAMETERS, 0)), .read_words(parameters_4),
       .write(port(access_11, 1, PARAMETERS, 1)), .write_words(new_parameters)
   );
   banked_buffer #(total_t, WORDS) mu_sum_banks (
-      .clk, .read(port(access_6, rule.continues, MU_SUMS, 0)), .read_words(mu_sums_out),
+      .clk, .keeps(1'b0), .read(port(access_6, rule.continues, MU_SUMS, 0)), .read_words(mu_sums_out),
       .write(port(access_9, !rule.updates, MU_SUMS, 1)), .write_words(new_mu_sums)
   );
   banked_buffer #(total_t, WORDS) sigma_sum_banks (
-      .clk, .read(port(access_6, rule.continues, SIGMA_SUMS, 0)), .read_words(sigma_sums_out),
+      .clk, .keeps(1'b0), .read(port(access_6, rule.continues, SIGMA_SUMS, 0)), .read_words(sigma_sums_out),
       .write(port(access_9, !rule.updates, SIGMA_SUMS, 1)), .write_words(new_sigma_sums)
   );
 endmodule

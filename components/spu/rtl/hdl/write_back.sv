@@ -20,6 +20,9 @@ module write_back
     output word_t results[PES],
     output lanes_t saturations
 );
+  formats_t built;
+  assign built = as_built(formats);
+
   // A value that is limited to this still saturates wherever the exact one would.
   localparam logic signed [63:0] VALUE_LIMIT = 64'sd1 <<< 30, SUM_LIMIT = 64'sd1 <<< 40;
 
@@ -30,15 +33,15 @@ module write_back
         automatic logic signed [63:0] total = 64'(saturated(64'(values[p]))) + 64'(addends[p]);
         automatic rounded_t result = rounded_t'(saturated(total)), activation = rounded_t'(activations[p]);
         saturations[p] <= lanes[p] && (overflows(64'(values[p])) || overflows(total));
-        if (clips && result < formats.low) result = formats.low;
-        if (clips && result > formats.high) result = formats.high;
-        if (masks && !(formats.low < activation && activation < formats.high)) result = 0;
+        if (clips && result < built.low) result = built.low;
+        if (clips && result > built.high) result = built.high;
+        if (masks && !(built.low < activation && activation < built.high)) result = 0;
         results[p] <= saturated(64'(result));
       end
     if (rounds)
       for (int p = 0; p < PES; p++) begin
-        automatic logic signed [63:0] sum = formats.result_shift > 0 ? 64'(sums[p]) : limited(64'(sums[p]), SUM_LIMIT);
-        values[p] <= rounded_t'(limited(rounded(sum, formats.result_shift), VALUE_LIMIT));
+        automatic logic signed [63:0] sum = built.result_shift > 0 ? 64'(sums[p]) : limited(64'(sums[p]), SUM_LIMIT);
+        values[p] <= rounded_t'(limited(rounded(sum, built.result_shift), VALUE_LIMIT));
       end
   end
 endmodule
