@@ -1,6 +1,13 @@
 """Replays access patterns on one DDR3 channel, and compares with DRAMsim3 where the file has its figures.
 
-docs/reference/ddr3.md describes the file. tests/components/ddr3_dramsim3.json is one.
+tests/components/ddr3_dramsim3.json is such a file. Your own needs only this:
+
+    {"version": 1, "patterns": [{"name": "tiles", "streams": [
+      {"op": "read", "base": 0, "bytes_per_transaction": 448, "stride": 4096, "count": 8192}
+    ]}]}
+
+Round i takes transaction i of each stream, at base + i × stride. An optional "device" object overrides the
+part, with keys that this script lists.
 """
 
 import argparse
@@ -168,7 +175,7 @@ def error_table(patterns, spec):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("file", type=Path)
     parser.add_argument("--json", action="store_true", help="print the model's figures, and no errors")
     parser.add_argument("--mapping", choices=VARIANTS, help="default: both, or row-bank-column with --json")

@@ -27,8 +27,6 @@ _DRAM_PJ_PER_BIT = 25  # roughly the default's, against which a change counts as
 _STARTS = ((0, 0, 0, 0), (1, 0, 1, 1), (2, 1, 3, 0))
 # The page explains these, where they miss. The command explains every miss.
 _EXPLAINED = (
-    "share-parameters",
-    "latency-32",
     "epsilon-time",
     "accesses-lenet-rc",
     "speedup-deep",

@@ -28,10 +28,6 @@ PREPARATION = [
     "run b-lenet --platform rc-acc --trace stored.jsonl --trace-level transaction",
     "run b-lenet --platform shift-bnn --trace retrieved.jsonl --trace-level transaction",
 ]
-DIFF_AND_TIMELINE = [
-    "trace stored.jsonl --diff retrieved.jsonl",
-    "trace stored.jsonl --timeline --layer fc1 --stage FW",
-]
 ROOFLINE = "trace stored.jsonl --diff retrieved.jsonl --view roofline"
 # Sort by DRAM traffic, open the first layer, select its longest wait, and go to the transfer that ended it.
 BROWSER_KEYS = ["s", "s", "s", "enter", "l", "plus", "w"]
@@ -52,11 +48,6 @@ def output_of(arguments, folder):
 
 def prompt(arguments):
     return Text.assemble(("$ ", "dim"), (f"shiftbnn {arguments}", "bold"))
-
-
-def diff_and_timeline(folder):
-    first, second = DIFF_AND_TIMELINE
-    return [prompt(first), output_of(first, folder), Text(), prompt(second), output_of(second, folder)]
 
 
 def roofline(folder):
@@ -92,12 +83,11 @@ def self_contained(svg):
 
 
 def draw(images=IMAGES):
-    """Writes all three pictures, and returns their paths. Each has a background of its own."""
+    """Writes both pictures, and returns their paths. Each has a background of its own."""
     with tempfile.TemporaryDirectory() as folder:
         for arguments in PREPARATION:
             output_of(arguments, folder)
         pictures = {
-            images / "trace.svg": as_svg(diff_and_timeline(folder)),
             images / "roofline.svg": as_svg(roofline(folder)),
             images / "browser.svg": asyncio.run(browser(folder)),
         }

@@ -1,4 +1,4 @@
-"""Makes the tables of docs/reference/schedule.md. No figure in them depends on the host.
+"""Makes the tables of docs/results/schedule.md. No figure in them depends on the host.
 
 With --speed it instead times the jobs that are hardest on the simulator, against the hardware's own time.
 """
@@ -98,4 +98,4 @@ if __name__ == "__main__":
     for make in [speed] if args.speed else [waves, ablations]:
         print(text := make(), end="\n\n")
         if args.write and not args.speed:
-            write_section("reference/schedule.md", make.__name__, text)
+            write_section("results/schedule.md", make.__name__, text)

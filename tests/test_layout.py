@@ -37,9 +37,8 @@ def test_a_folder_imports_only_those_below_it(folder):
 
 
 @pytest.mark.parametrize("name", shiftbnn.__all__)
-def test_public_names_load_and_are_documented(name):
+def test_public_names_load(name):
     assert getattr(shiftbnn, name) is not None
-    assert name in (ROOT / "docs/reference/python.md").read_text()
 
 
 def test_no_module_becomes_public_by_accident():

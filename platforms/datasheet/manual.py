@@ -10,7 +10,7 @@ from shiftbnn.components.controller.descriptor import Record
 from shiftbnn.platforms.datasheet.facts import C_TYPES, ENUMERATIONS, offsets
 from shiftbnn.tlm.registers import Field
 
-_TABLE = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_TABLE = re.compile(r"(<!--generated:(\w+)-->\n).*?(<!--end-->)", re.DOTALL)
 
 
 def _markdown(headings: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> str:
@@ -79,4 +79,4 @@ def _bits(field: Field) -> str:
 
 def with_fresh_tables(manual: str) -> str:
     tables = _tables()
-    return _TABLE.sub(lambda match: f"{match[1]}\n{tables[match[2]]}\n{match[3]}", manual)
+    return _TABLE.sub(lambda match: f"{match[1]}{tables[match[2]]}\n{match[3]}", manual)

@@ -7,7 +7,6 @@ import pytest
 import simpy
 
 from shiftbnn import Accelerator, Ddr3, Driver, ErrorCode, InputError, JobImage, configure, simulate, tlm
-from support.docs import run_python_blocks
 from support.soc import BASE, FILL, SMALL, Soc, load, tiny_network, undisturbed
 
 
@@ -235,7 +234,3 @@ def test_a_modellers_mistakes_are_named():
         env.run()
     with pytest.raises(RuntimeError, match="cpu: write of IRQ_ENABLE at 0x1030: ADDRESS_ERROR"):
         env.run(env.process(driver.run(0)))
-
-
-def test_the_guide_runs():
-    run_python_blocks("docs/guide/integration.md")

@@ -15,9 +15,7 @@ import shiftbnn
 from shiftbnn import InputError, configure, parts, simulate, train
 from shiftbnn.cli.main import main
 from shiftbnn.parts import ChannelGrid, Spu, Wpb, define_platform
-from support.docs import run_python_blocks
 from support.example_parts import FIXED_LATENCY, FOLDER, TALL, ZERO_SKIPPING
-from support.needs import ROOT
 from support.soc import Soc, tiny_network
 
 EXAMPLES = sorted(FOLDER.glob("*.py"))
@@ -30,12 +28,6 @@ def test_an_example_runs_on_public_names_alone(path, capsys):
     assert module == "shiftbnn.parts" and set(names.split(", ")) <= set(parts.__all__)
     runpy.run_path(str(path), run_name="__main__")
     assert len(set(capsys.readouterr().out.splitlines())) >= 2
-
-
-def test_the_guide_runs_and_names_all_that_is_public():
-    run_python_blocks("docs/guide/parts.md")
-    page = (ROOT / "docs/guide/parts.md").read_text("utf-8")
-    assert [name for name in parts.__all__ if name not in page] == []
 
 
 def test_compare_takes_files_and_names_their_parts(capsys):

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from shiftbnn import InputError, configure, simulate
 from shiftbnn.platforms.catalog import BUILT_IN
 from shiftbnn.platforms.config.platform_file import to_toml
-from support.docs import run_python_blocks
 from support.needs import ROOT
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.toml"
@@ -120,4 +119,4 @@ def test_the_examples_in_the_docs(tmp_path):
     assert [name for name in BUILT_IN if f"`{name}`" not in page] == []
     assert all(page.count(f"| `{key}` |") == 1 for key in ("format", "base", "name", "description"))
     from_file = read(tmp_path, page.split("```toml")[1].split("```")[0])
-    assert from_file.settings() == run_python_blocks("docs/guide/platforms.md")["config"].settings()
+    assert from_file.settings() == configure("shift-bnn", {"spu.count": 8, "dram.channels": 1}).settings()

@@ -1,7 +1,5 @@
 import math
-import os
 import re
-from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +8,6 @@ import pytest
 from shiftbnn import InputError, configure, simulate
 from shiftbnn.components.setting import setting, settings_of
 from shiftbnn.platforms.config.config import Config
-from support.needs import ROOT
 
 SETTINGS = settings_of(Config)
 
@@ -109,27 +106,3 @@ def test_replace_works_on_a_configuration_and_checks_its_dram():
     assert changed == configure(settings={"spu.count": 8, "dram.refresh_pj": 5})
     with pytest.raises(InputError, match=r"dram\.channels is 0; it must be a whole number from 1 to 16"):
         replace(config.dram, channels=0)
-
-
-def default_of(each):
-    value = each.value_in(configure())
-    return "auto" if value is None else f"{value:.10g}" if type(value) is float else str(value).lower()
-
-
-def test_the_docs_list_every_setting():
-    """SHIFTBNN_WRITE_DOCS=1 rewrites the table. Settings that differ only in key and default share a row."""
-    rows = defaultdict(list)
-    for key, each in SETTINGS.items():
-        values = re.sub(r"^(a (whole )?number from|one of) |, or auto$", "", each.allowed)
-        values = f"{values.replace(' from', ',')} {each.metadata['unit']}".strip()
-        rows[values, each.metadata["source"]].append(f"`{key}={default_of(each)}`")
-    table = "| Key and default | Values | Source |\n|---|---|---|\n"
-    table += "".join(
-        f"| {' '.join(keys)} | {values} | {source} |\n" for (values, source), keys in rows.items()
-    )
-    page = ROOT / "docs/reference/settings.md"
-    text = page.read_text(encoding="utf-8")
-    current = text[: text.index("| Key and default |")] + table
-    if os.environ.get("SHIFTBNN_WRITE_DOCS"):
-        page.write_text(text := current, encoding="utf-8")
-    assert text == current, "run this test with SHIFTBNN_WRITE_DOCS=1 to bring the table up to date"

@@ -3,11 +3,6 @@ import pytest
 
 from shiftbnn import InputError, NetworkBuilder, simulate
 from shiftbnn.workloads.graph import InitialMean
-from support.docs import run_python_blocks
-
-
-def test_the_manuals_examples_run():
-    run_python_blocks("docs/reference/python.md")
 
 
 def test_listening_changes_no_result():

@@ -8,59 +8,88 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 from support.needs import ROOT
 
+_MANUAL = sorted(path.relative_to(ROOT).as_posix() for path in (ROOT / "docs").rglob("*.md"))
+PAGES = ["README.md", "CONTRIBUTING.md", *_MANUAL]
 _FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 _TERMINAL_VARIABLES = ("FORCE_COLOR", "NO_COLOR", "COLUMNS")
 
 
-def _blocks(page):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return text, list(_FENCE.finditer(text))
+class Block(NamedTuple):
+    language: str
+    body: str
+    line: int  # of the opening fence
+    start: int  # of the body, in the page's text
+    quoted_file: str | None  # the source file whose name and a colon stand right before the block
 
 
-def _check_or_write(page, text, outputs):
+def read(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def _block(text, language, body, start):
+    quoted = re.search(r"`([\w/]+\.(?:py|c))`:\n\n```\w*\n\Z", text[:start])
+    return Block(language, body, text.count("\n", 0, start), start, quoted and quoted[1])
+
+
+def blocks(page):
+    text = read(page)
+    found = [_block(text, fence[1], fence[2], fence.start(2)) for fence in _FENCE.finditer(text)]
+    assert text.count("```") == 2 * len(found), f"{page} has an indented or unclosed block"
+    return found
+
+
+def _check_or_write(page, outputs):
     """`outputs` pairs blocks with what they should hold."""
     if os.environ.get("SHIFTBNN_WRITE_DOCS"):
+        text = read(page)
         for block, output in reversed(outputs):
-            text = text[: block.start(2)] + output + text[block.end(2) :]
+            text = text[: block.start] + output + text[block.start + len(block.body) :]
         (ROOT / page).write_text(text, encoding="utf-8")
         return
     for block, output in outputs:
-        line = text.count("\n", 0, block.start(2))
-        assert output == block[2], f"{page}:{line} prints\n{output}but the page shows\n{block[2]}"
+        assert output == block.body, f"{page}:{block.line} prints\n{output}but the page shows\n{block.body}"
+
+
+def check_table(page, name, headers, rows):
+    """Of a generated section, which benchmarks/pages.py marks in the same way."""
+    text = read(page)
+    section = re.search(f"<!--generated:{name}-->\n(.*?)<!--end-->", text, re.DOTALL)
+    first, *others = (f"| {' | '.join(map(str, cells))} |\n" for cells in (headers, *rows))
+    table = f"{first}{'|---' * len(headers)}|\n{''.join(others)}\n"
+    _check_or_write(page, [(_block(text, "", section[1], section.start(1)), table)])
 
 
 def run_python_blocks(page):
     """Runs the `python` blocks of a page, such as "README.md", in order, and returns their namespace.
 
-    A `text` block that directly follows one must be exactly what it prints. Tracebacks point into the page.
+    A `text` block that follows one must be exactly what it prints. Tracebacks point into the page.
     """
-    text, blocks = _blocks(page)
-    assert any(block[1] == "python" for block in blocks), f"{page} has no Python to run"
+    examples = [block for block in blocks(page) if not block.quoted_file]
+    assert any(block.language == "python" for block in examples), f"{page} has no Python to run"
     namespace, outputs = {"__name__": "__main__"}, []
-    for block, following in zip(blocks, [*blocks[1:], None], strict=True):
-        if block[1] != "python":
+    for block, following in zip(examples, [*examples[1:], None], strict=True):
+        if block.language != "python":
             continue
-        line = text.count("\n", 0, block.start(2))
         with contextlib.redirect_stdout(io.StringIO()) as output:
-            exec(compile("\n" * line + block[2], str(ROOT / page), "exec"), namespace)
-        if following and following[1] == "text" and not text[block.end() : following.start()].strip():
+            exec(compile("\n" * block.line + block.body, str(ROOT / page), "exec"), namespace)
+        if following and following.language == "text":
             outputs.append((following, output.getvalue()))
-    _check_or_write(page, text, outputs)
+    _check_or_write(page, outputs)
     return namespace
 
 
 def run_console_blocks(page, folder):
     """In a `console` block, each line that begins with `$ ` is a command, and its standard output follows."""
-    text, blocks = _blocks(page)
     outputs = []
-    for block in (block for block in blocks if block[1] == "console"):
-        commands = re.findall(r"^\$ (.*)$", block[2], re.MULTILINE)
+    for block in (block for block in blocks(page) if block.language == "console"):
+        commands = re.findall(r"^\$ (.*)$", block.body, re.MULTILINE)
         outputs.append((block, "".join(f"$ {each}\n{shell_output(each, folder)}" for each in commands)))
     assert outputs, f"{page} has no commands to run"
-    _check_or_write(page, text, outputs)
+    _check_or_write(page, outputs)
 
 
 def shell_output(command, folder):
@@ -78,7 +107,11 @@ def shell_output(command, folder):
     return "".join(f"{line.rstrip()}\n" for line in done.stdout.splitlines())
 
 
+def commands_in(script):
+    """Each as its words."""
+    lines = script.replace("\\\n", " ").replace(" && ", "\n").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
 def shell_commands(page):
-    """The commands of a page's `sh` blocks, each as its words."""
-    text = "".join(block[2] for block in _blocks(page)[1] if block[1] == "sh")
-    return [shlex.split(line) for line in text.replace("\\\n", " ").splitlines()]
+    return commands_in("".join(block.body for block in blocks(page) if block.language == "sh"))

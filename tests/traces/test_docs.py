@@ -3,14 +3,9 @@ import re
 
 from shiftbnn.cli.main import main
 from support.browser import browsing
-from support.docs import run_python_blocks
 from support.needs import ROOT
 
 PAGE = "docs/guide/traces.md"
-
-
-def test_the_example_in_the_manual_prints_what_it_says():
-    run_python_blocks(PAGE)
 
 
 def test_the_manuals_steps_lead_to_a_transfer_of_epsilon(tmp_path, monkeypatch):

@@ -8,7 +8,6 @@ from support.needs import ROOT
 
 
 def test_the_network_examples(tmp_path):
-    run_python_blocks("docs/guide/networks.md")
     text = "".join((ROOT / f"docs/guide/{page}.md").read_text("utf-8") for page in ("networks", "topologies"))
     blocks = re.findall(r"```(toml|csv)\n(.*?)```", text, re.DOTALL)
     weights = []
@@ -16,14 +15,6 @@ def test_the_network_examples(tmp_path):
         (tmp_path / f"net.{suffix}").write_text(text)
         weights.append(load_network(tmp_path / f"net.{suffix}").weights)
     assert weights == [144432, 3 * 3 * 3 * 32, 768 * 768]
-
-
-def test_the_guide_to_new_layers_quotes_the_sources():
-    page = (ROOT / "docs/guide/adding-a-layer.md").read_text("utf-8")
-    quotes = re.findall(r"`([\w/]+\.(?:py|c))`:\n\n```\w*\n(.*?)```", page, re.DOTALL)
-    assert len(quotes) == page.count("```") // 2 > 0
-    for path, quote in quotes:
-        assert " ".join(quote.split()) in " ".join((ROOT / path).read_text("utf-8").split()), path
 
 
 def test_the_dataset_example(tmp_path, monkeypatch):

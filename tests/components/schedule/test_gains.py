@@ -176,7 +176,7 @@ def test_a_map_of_a_million_columns_is_planned_from_a_few_of_them():
 
 
 def test_the_docs_show_about_todays_gain_from_waves():
-    page = (ROOT / "docs/reference/schedule.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/results/schedule.md").read_text(encoding="utf-8")
     *_, documented = re.findall(r"[\d.]+", re.search(r"^\| B-MLP \|.*", page, re.MULTILINE)[0])
     today = simulate("b-mlp", samples=128).cycles / (8 * simulate("b-mlp").cycles)
     assert float(documented) == pytest.approx(today, abs=0.01), "run python benchmarks/schedule.py --write"

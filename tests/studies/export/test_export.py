@@ -14,7 +14,6 @@ from shiftbnn.studies.export.arrays import with_weights
 from shiftbnn.studies.export.posterior import trained_network
 from shiftbnn.studies.train.checkpoint import read_checkpoint
 from shiftbnn.workloads.activations import NAMED
-from support.needs import ROOT
 from support.onnx_models import Model
 from support.training import SETTINGS, tiny_network, write_dataset
 
@@ -83,18 +82,6 @@ def test_a_regressions_onnx_works_in_the_datas_own_units(tmp_path):
     np.testing.assert_allclose(evaluated(tmp_path / "a.onnx", examples).ravel(), np.ravel(means), rtol=1e-4)
     with pytest.raises(InputError, match="a regression's means"):
         predict(tmp_path / "a.onnx", data)
-
-
-def test_the_guides_commands_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    m = Model("n", 1, 6, 6)
-    m.Gemm(m.Flatten("x"), m.normal(36, 3) / 6)
-    m.save(tmp_path)
-    (tmp_path / "images").mkdir()
-    write_dataset(tmp_path / "images" / "set.npz", train=9, test=3)
-    block = (ROOT / "docs/guide/models.md").read_text(encoding="utf-8").split("```")[1]
-    assert [main(line.split()[1:]) for line in block.splitlines()[1:]] == [0, 0, 0]
-    assert load_file("posterior.safetensors")["fc1.sigma_weight"].shape == (3, 36)
 
 
 @pytest.mark.parametrize(("suffix", "load"), [(".npz", np.load), (".safetensors", load_file)])

@@ -23,7 +23,6 @@ from shiftbnn.studies.sweep.pareto import OBJECTIVES, pareto_fronts
 from shiftbnn.studies.sweep.plan import plan_sweep
 from shiftbnn.studies.sweep.rows import typed
 from shiftbnn.studies.sweep.table import open_table
-from support.docs import shell_commands
 from support.processes import lines_in, python_module, wait_until
 
 SAMPLE = Path(__file__).parent / "samples" / "format1.csv"
@@ -164,11 +163,6 @@ def test_a_number_out_of_range_is_a_warning_and_a_row(measured, capsys):
     assert "warning: spu.count is -1" in capsys.readouterr().err
     rows = parse(Path("out.csv").read_bytes()).rows
     assert [(row["spu.count"], row["status"]) for row in rows] == [("-1", "impossible"), ("2", "ok")]
-
-
-def test_the_guides_example_runs(measured):
-    assert main(shell_commands("docs/guide/sweeps.md")[0][1:]) == 0
-    assert len(measured) == 8 and Path("fronts.png").exists()
 
 
 def test_files_that_hold_one_name_go_by_their_paths():
