@@ -160,11 +160,12 @@ def _trained_labels(model: Model, dataset: Dataset, warnings: list[str]) -> Any:
         return labels
     if not trained:
         found, classes = len(dataset.class_names), model.network.layers[-1].shape.size
-        if (
-            model.saved
-            or found == classes
-            or all(name == str(n) for n, name in enumerate(dataset.class_names))
-        ):
+        # An ONNX model that had all these folders numbered them in sorted order, with 10 before 2.
+        is_whole_import = found == classes and not model.saved
+        are_numbers = all(name.isdecimal() and int(name) < classes for name in dataset.class_names)
+        if are_numbers and not is_whole_import:
+            return np.array([int(name) for name in dataset.class_names], np.int32)[labels]
+        if model.saved or found == classes:
             return labels
         warnings.append(
             f"there is no accuracy: {dataset.source} has {found} of the {classes} classes, "
