@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, Protocol
 
 from shiftbnn.native._ddr3 import ffi, lib
 
-TAGS: int = lib.DDR3_TAGS
 MAX_LOOPS = 3
 
 _TRANSFER_POINTER = ffi.typeof("ddr3_transfer *")
