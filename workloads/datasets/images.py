@@ -95,6 +95,8 @@ def _visible(file: ImageFile.ImageFile, path: Path, levels: tuple[float, float] 
     """In 8 bits and opaque."""
     if (values := _deep_values(file, path)) is None:
         image = _upright(file)
+        if image.mode == "LAB":  # Pillow makes it grey only by way of RGB
+            image = image.convert("RGB")
     else:
         black, white = levels or _range_for(_extremes(values))
         shares = np.nan_to_num((values.astype(float) - black) / (white - black)).clip(0, 1)

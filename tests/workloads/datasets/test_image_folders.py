@@ -221,3 +221,9 @@ def test_unsorted_splits_are_no_classes(tmp_path):
     write(tmp_path, "train/1.png", "test/1.png", "sample/1.png")
     with pytest.raises(InputError, match="has no label"):
         open_dataset(tmp_path, SHAPE, 10)
+
+
+@pytest.mark.parametrize("mode", ["CMYK", "LAB", "YCbCr"])
+def test_other_colour_spaces_feed_a_grey_input(tmp_path, mode):
+    write(tmp_path, "a/1.tif", image=Image.fromarray(PICTURE).convert("RGB").convert(mode))
+    assert np.allclose(grey(tmp_path)[0], PICTURE, atol=2)
