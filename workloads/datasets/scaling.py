@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from shiftbnn.workloads.datasets.splits import Dataset, Split
 
 _FEWEST_PIXELS = 49
 _SAMPLE_EXAMPLES = 512
+_LARGEST_SCALED = 64  # far past any standardised value, and short of a picture's brightest pixel
 
 
 def scaled(dataset: Dataset) -> Dataset:
@@ -37,9 +39,22 @@ def _needs_standardising(dataset: Dataset, split: Split) -> bool:
         return True
     if not dataset.is_table:
         return False
-    sample = split.read(split.rows[:: -(-len(split) // _SAMPLE_EXAMPLES)])
-    are_scaled_pixels = dataset.shape.size >= _FEWEST_PIXELS and 0.5 <= np.abs(sample).max() <= 1
+    are_scaled_pixels = dataset.shape.size >= _FEWEST_PIXELS and 0.5 <= _largest(split) <= 1
     return not are_scaled_pixels
+
+
+def _largest(split: Split) -> float:
+    return float(np.abs(split.read(split.rows[:: -(-len(split) // _SAMPLE_EXAMPLES)])).max())
+
+
+def _floats_among_pixels(dataset: Dataset) -> Iterator[str]:
+    """Only integers are taken for pixels, so pixels that were saved as floats would go in unscaled."""
+    for role, split in dataset.splits.items():
+        if split.values is Values.REALS and (largest := _largest(split)) > _LARGEST_SCALED:
+            yield (
+                f"the {role} split holds floats of up to {largest:.3g}, which are not scaled; "
+                f"if they are pixels, save them as integers or give {option('input_scale')}"
+            )
 
 
 def _with_scaling(dataset: Dataset, wanted: Scaling | Rule) -> Dataset:
@@ -61,4 +76,7 @@ def _with_scaling(dataset: Dataset, wanted: Scaling | Rule) -> Dataset:
         for split in (dataset.train_or_reason, dataset.test_or_reason)
     )
     reading = msgspec.structs.replace(dataset.reading, scaling=wanted)
-    return dataclasses.replace(dataset, train_or_reason=train, test_or_reason=test, reading=reading)
+    warnings = (*dataset.warnings, *(_floats_among_pixels(dataset) if wanted is Rule.BYTES else ()))
+    return dataclasses.replace(
+        dataset, train_or_reason=train, test_or_reason=test, reading=reading, warnings=warnings
+    )

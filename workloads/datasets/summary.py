@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shiftbnn.errors import InputError, counted, option
-from shiftbnn.workloads.datasets.reading import Rule, Scaling, Values
+from shiftbnn.errors import InputError, counted
+from shiftbnn.workloads.datasets.reading import Scaling, Values
 from shiftbnn.workloads.datasets.splits import Dataset, Split
 
 _SAMPLE_FILES, _SAMPLE_VALUES = 64, 2**20
 _LISTED_NAMES = 10
-_LARGEST_SCALED = 64  # far past any standardised value, and short of a picture's brightest pixel
+_SMALLEST_PICTURE = 8
 
 
 class Summary:
@@ -54,7 +54,7 @@ class Summary:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._dataset.warnings, *self._findings(), *_unscaled_floats(self._dataset)]
+        return [*self._dataset.warnings, *self._findings()]
 
     def to_json(self) -> dict[str, Any]:
         dataset, scaling = self._dataset, self._split.scaling
@@ -91,6 +91,8 @@ class Summary:
             yield f"some classes have no examples: {_listed(empty)}"
         if not count:
             return
+        if not self._split.files and _look_interleaved(inputs):
+            yield "the pictures look scrambled: a flat example must hold all reds, then greens, then blues"
         examined = f"the {count:,} examples" + (" that were looked at" if count < len(self._split) else "")
         is_constant = (inputs == inputs[0]).all(axis=0).reshape(-1)
         is_picture = self._split.values is Values.PIXELS or min(dataset.shape[1:]) > 1
@@ -107,16 +109,13 @@ class Summary:
             yield f"some columns are constant in {examined}: {_listed(names)}"
 
 
-def _unscaled_floats(dataset: Dataset) -> Iterator[str]:
-    """Such as pixels that were saved as floats, perhaps in one split only."""
-    for role, split in dataset.splits.items():
-        if isinstance(dataset.reading.scaling, Rule) and split.values is Values.REALS:
-            largest = np.abs(_sample(split, dataset.shape.size)[1]).max()
-            if largest > _LARGEST_SCALED:
-                yield (
-                    f"the {role} split holds floats of up to {largest:.3g}, which are not scaled; "
-                    f"if they should be, give {option('input_scale')}"
-                )
+def _look_interleaved(pictures: NDArray[np.float32]) -> bool:
+    """Whether a row of pixels is far more like the next if the colours were stored pixel by pixel."""
+    if pictures.shape[3] != 3 or min(pictures.shape[1:3]) < _SMALLEST_PICTURE:
+        return False
+    interleaved = pictures.transpose(0, 3, 1, 2).reshape(pictures.shape)
+    as_read, otherwise = (np.abs(np.diff(each, axis=1)).mean() for each in (pictures, interleaved))
+    return bool(otherwise < 0.7 * as_read)
 
 
 def _sample(split: Split, size: int) -> tuple[list[int], NDArray[np.float32]]:

@@ -92,7 +92,15 @@ def test_axis_order(tmp_path, shape, stored, channels_first, is_read_first):
 @pytest.mark.parametrize(("divisor", "warns"), [(1, True), (255, False)])
 def test_pixels_that_one_split_keeps_as_floats_are_pointed_out(tmp_path, divisor, warns):
     np.savez(tmp_path / "set.npz", x_train=DIGITS, x_test=DIGITS / divisor)
-    warnings = Summary(open_dataset(tmp_path / "set.npz", Shape(784), 2, any_labels=True)).warnings
+    warnings = open_dataset(tmp_path / "set.npz", Shape(784), 2, any_labels=True).warnings
     assert [each.startswith("the test split holds floats of up to 255") for each in warnings] == [
         True
     ] * warns
+
+
+@pytest.mark.parametrize(("axes", "is_scrambled"), [((0, 3, 1, 2), False), ((0, 1, 2, 3), True)])
+def test_flat_pictures_with_interleaved_colours_are_pointed_out(tmp_path, axes, is_scrambled):
+    pictures = np.random.default_rng(0).integers(0, 256, (8, 4, 4, 3)).repeat(4, axis=1).repeat(4, axis=2)
+    np.savez(tmp_path / "set.npz", x=pictures.transpose(axes).reshape(8, -1))
+    warnings = Summary(open_dataset(tmp_path / "set.npz", Shape(3, 16, 16), 2, any_labels=True)).warnings
+    assert ["look scrambled" in each for each in warnings] == [True] * is_scrambled
