@@ -1,7 +1,9 @@
 """A step's schedule: for each round, the visits to its layers with all their passes planned."""
 
+import gc
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +15,18 @@ from shiftbnn.components.schedule.requests import Room
 from shiftbnn.components.schedule.residency import Stay, resident_maps
 from shiftbnn.components.schedule.round import Round
 from shiftbnn.native.ops import LFSR_BYTES
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A plan's objects all live on. Searching them again and again doubles a deep network's planning."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class StepSchedule:
@@ -46,6 +60,7 @@ class StepSchedule:
         """Their tiles can be walked once."""
         return self._planned.pop(round_.index, None) or self._plan(round_)
 
+    @_without_garbage_collection()
     def _plan(self, round_: Round) -> list[Visit]:
         legs = Legs(round_)
         if round_.kind not in self._stays:
