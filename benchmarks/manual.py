@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
+RTL_GUIDE = "tests/components/spu/rtl/test_against_the_model.py::test_the_guides_commands_print_what_it_shows"
 
 
 class Part(NamedTuple):
@@ -26,6 +27,14 @@ class Part(NamedTuple):
 PARTS = {
     "registers": Part("the registers' tables and headers", ["-m shiftbnn.platforms.datasheet"]),
     "calibration": Part("the unit costs of energy", ["benchmarks/calibration.py --write"]),
+    "synthesis": Part(
+        "the RTL's sizes, in ten minutes; needs the synthesis extra", ["benchmarks/rtl/synthesis.py --write"]
+    ),
+    "rtl": Part(
+        "the model's errors against the RTL, in ten minutes; needs the rtl and synthesis extras",
+        ["benchmarks/rtl/checks.py --write --data {data}"],
+        needs="data",
+    ),
     "settings": Part("the tables of settings and recipes", ["-m pytest -q tests/docs/test_tables.py"]),
     "paper": Part("the scorecard and its picture", ["benchmarks/paper.py --write"]),
     "design-space": Part("the design space and its picture", ["benchmarks/design_space.py --write"]),
@@ -33,7 +42,7 @@ PARTS = {
     "drawings": Part("the block diagram and the LFSR", ["benchmarks/drawings.py"]),
     "traces": Part("the pictures of the browser and the roofline", ["benchmarks/picture.py"]),
     "curves": Part("the training curves", ["benchmarks/training_curves.py {data}/mnist"], needs="data"),
-    "outputs": Part("what the examples print", ["-m pytest -q tests/docs/test_examples.py"]),
+    "outputs": Part("what the examples print", [f"-m pytest -q tests/docs/test_examples.py {RTL_GUIDE}"]),
     "speed": Part(
         "the host's speed; only with --only, on an idle computer",
         ["benchmarks/speed.py --write --peers {peers}"],
@@ -83,7 +92,7 @@ def main(argv=None):
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, metavar="PART", help="just these parts")
-    parser.add_argument("--data", type=folder, metavar="DIR", help="a folder that holds `mnist`")
+    parser.add_argument("--data", type=folder, metavar="DIR", help="a folder that holds mnist and cifar-10")
     parser.add_argument("--peers", type=folder, metavar="DIR", help="the environment that peers/install made")
     args = parser.parse_args(argv)
 

@@ -95,8 +95,6 @@ def check_command(page, words):
             assert re.fullmatch(r"\.(\[.+\])?", target) and set(re.findall(r"\w+", target)) <= set(EXTRAS)
         case ["pytest", "-n", "auto"] | ["python3", "-m", "venv", ".venv"]:
             assert shlex.join(words) in read(".ci/run")
-        case ["cd", "tests"] | ["python", "-m", _]:
-            assert page == "docs/reference/spu.md"
         case ["pytest", path]:
             assert (ROOT / path).exists()
         case [name, *_] if (page, name) in TESTED_ELSEWHERE:

@@ -35,6 +35,9 @@ def test_every_command_is_listed():
     ("module", "page"),
     [
         ("shiftbnn", "reference/python.md"),
+        ("shiftbnn.components.ddr3", "reference/python.md"),
+        ("shiftbnn.traces", "reference/python.md"),
+        ("shiftbnn.workloads", "reference/python.md"),
         ("shiftbnn.parts", "guide/parts.md"),
         ("shiftbnn.tlm", "reference/tlm.md"),
     ],
