@@ -88,6 +88,8 @@ def read_tables(source: Path, train_path: Path | None, test_path: Path | None, d
 
     train, test = split("train"), split("test")
     warnings = [warning for table in tables.values() for warning in table.warnings]
+    if train_path and test_path and "val" in (role_of(test_path.name), role_of(test_path.parent.name)):
+        warnings.append(f"{test_path} is scored as the test split, in preference to any test table")
     if skipped := first.columns.names(first.columns.skipped):
         warnings.append(f"skipped column {', '.join(skipped[:8])} of {first.path}, which is no input")
     if alike := [name for name, count in Counter(map(str.casefold, class_names)).items() if count > 1]:

@@ -198,3 +198,11 @@ def test_the_training_table_settles_a_doubtful_decimal_mark(tmp_path):
     (tmp_path / "train.tsv").write_text("a\tb\tlabel\n1,5\t2\t0\n")
     (tmp_path / "test.tsv").write_text("a\tb\tlabel\n1,250\t2\t0\n")
     assert values_of(open_dataset(tmp_path, Shape(2), 2, reading=Reading(Scaling())).test) == [[1.25, 2]]
+
+
+def test_a_validation_table_that_stands_in_for_the_test_table_is_named(tmp_path):
+    for name, rows in (("train", 4), ("val", 2), ("test", 3)):
+        (tmp_path / f"{name}.csv").write_text("a,b,label\n" + "0.5,7,0\n1.5,2,1\n" * rows)
+    dataset = open_dataset(tmp_path, Shape(2), 2)
+    assert len(dataset.test) == 4
+    assert any("val.csv is scored as the test split" in warning for warning in dataset.warnings)
