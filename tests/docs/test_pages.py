@@ -27,6 +27,11 @@ def test_the_readme_links_every_page():
     assert [page for page in PAGES if f"({page})" not in read("README.md")] == ["README.md"]
 
 
+def test_some_page_shows_every_picture():
+    shown = set(re.findall(r"!\[.+\]\(.*images/(.+)\)", "".join(map(read, PAGES))))
+    assert shown == {path.name for path in (ROOT / "docs/images").iterdir()}
+
+
 def test_every_command_is_listed():
     assert [name for name in COMMANDS if f"`{name}" not in read("docs/reference/commands.md")] == []
 
