@@ -174,7 +174,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path)
     parser.add_argument("--platforms", type=lambda text: text.split(","), default=rtl.PLATFORMS)
     parser.add_argument("--seeds", type=int, nargs=2, default=(5000, 25))
-    parser.add_argument("--outputs", type=int, default=32, help="kept of each large layer; 0 for all")
+    parser.add_argument("--outputs", type=int, default=8, help="kept of each large layer; 0 for all")
     parser.add_argument("--write", action="store_true", help="update the table in docs/results/rtl.md")
     args = parser.parse_args()
     if unknown := set(args.checks) - set(by_platform | once):

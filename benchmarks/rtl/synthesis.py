@@ -2,7 +2,7 @@
 
     python benchmarks/rtl/synthesis.py [--only WORD ...] [--write]
 
-It needs the extra `synthesis`, and about ten minutes. `--write` updates the page and `shiftbnn show`.
+It needs the extra `synthesis`, and about twenty minutes. `--write` updates the page and `shiftbnn show`.
 A design is the sum of its blocks, each flattened and mapped alone, with the usual 16-bit formats fixed.
 """
 
@@ -12,7 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
-from functools import cache
+from graphlib import TopologicalSorter
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -136,43 +136,39 @@ def synthesise(block: Block) -> dict[str, int]:
 
 def logic_depth(cells: list[dict]) -> int:
     """The most LUTs and unregistered DSPs between registers or ports. Carry chains count for nothing."""
+    levels, inputs = {}, {}  # by the bit that a cell drives
+    for cell in cells:
+        for port, direction in cell["port_directions"].items():
+            for place, bit in enumerate(cell["connections"].get(port, ()) if direction == "output" else ()):
+                levels[bit], inputs[bit] = path_to(cell, port, place)
+    depths: dict[int, int] = {}
+    for bit in TopologicalSorter(inputs).static_order():
+        depths[bit] = levels.get(bit, 0) + max((depths[each] for each in inputs.get(bit, ())), default=0)
+    return max(depths.values())
 
-    def bits(cell: dict, direction: str, names: tuple[str, ...] = ("",)) -> list[int]:
-        ports = (
-            port
-            for port, way in cell["port_directions"].items()
-            if way == direction and port.startswith(names)
-        )
-        return [bit for port in ports for bit in cell["connections"].get(port, ()) if isinstance(bit, int)]
 
-    def is_registered(cell: dict, *registers: str) -> bool:
+def path_to(cell: dict, port: str, place: int) -> tuple[int, list[int]]:
+    """A cell's levels before one bit of an output, and the input bits that reach it within the cycle."""
+    kind, wires = cell["type"], cell["connections"]
+
+    def bits(*ports: str) -> list[int]:
+        return [bit for name in ports for bit in wires.get(name, ())]
+
+    def is_registered(*registers: str) -> bool:
         return any(int(cell["parameters"].get(register, "1"), 2) for register in registers)
 
-    def passes_through(cell: dict) -> tuple[int, list[int]]:
-        """Its levels, and the inputs that reach its outputs within the cycle."""
-        kind = cell["type"]
-        if kind.startswith(("LUT", "INV", "CARRY", "MUXF")):
-            return int(kind.startswith(("LUT", "INV"))), bits(cell, "input")
-        if kind in MEMORY_LUTS:
-            return 1, bits(
-                cell, "input", ("ADDRA", "ADDRB", "ADDRC", "DPRA") if kind.startswith("RAM") else ("A",)
-            )
-        if kind == "DSP48E1" and not is_registered(cell, "PREG"):
-            factors = tuple(port for port in "AB" if not is_registered(cell, "MREG", f"{port}REG"))
-            return 1, bits(
-                cell, "input", (*factors, "PCIN", *(() if is_registered(cell, "CREG") else ("C",)))
-            )
-        return 0, []
-
-    drivers = {bit: number for number, cell in enumerate(cells) for bit in bits(cell, "output")}
-
-    @cache
-    def depth_after(number: int) -> int:
-        levels, inputs = passes_through(cells[number])
-        return levels + max((depth_after(drivers[bit]) for bit in inputs if bit in drivers), default=0)
-
-    sys.setrecursionlimit(10_000)
-    return max(map(depth_after, range(len(cells))))
+    if kind.startswith(("LUT", "INV", "MUXF")):
+        return int(not kind.startswith("MUXF")), bits(*(name for name in wires if name != port))
+    if kind == "CARRY4":
+        return 0, bits("CI", "CYINIT") + wires["S"][: place + 1] + wires["DI"][: place + (port == "CO")]
+    if kind.startswith("SRL"):
+        return 1, bits("A", "A0", "A1", "A2", "A3")
+    if kind in MEMORY_LUTS:
+        return 1, bits(f"ADDR{port[-1]}", *(name for name in wires if name.startswith("DPRA")))
+    if kind == "DSP48E1" and port in ("P", "PCOUT") and not is_registered("PREG"):
+        factors = (name for name in "AB" if not is_registered("MREG", f"{name}REG"))
+        return 1, bits(*factors, "PCIN", *(() if is_registered("CREG") else ("C",)))
+    return 0, []
 
 
 def stored() -> dict[str, dict[str, int]]:
