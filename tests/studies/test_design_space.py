@@ -72,7 +72,8 @@ def test_what_reversal_adds(size):
 
 
 def test_every_mapping_pays_alike_for_its_lfsrs():
-    assert {reversal_cost(design).lfsr_lut for design in DESIGNS.values()} == {16 * 128}
+    reversing, forward_only = 2277, 1056  # Table 2's, and synthesised
+    assert {reversal_cost(design).lfsr_lut for design in DESIGNS.values()} == {reversing - forward_only}
 
 
 @pytest.fixture
