@@ -45,4 +45,4 @@ MEANINGS = {
 }
 
 # Written by `python benchmarks/paper.py --write`.
-PAPER_FIT = Profile(1300.0, 0.53, 0.96, 7.7)
+PAPER_FIT = Profile(1300.0, 0.54, 0.96, 7.7)
