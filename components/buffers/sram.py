@@ -51,7 +51,6 @@ class Sram:
 
     def features(self, op: TileOp, name: str) -> list[NDArray[Any]]:
         """Views of one operand of a convolution, for each lane."""
-        assert self._arithmetic is not None
         if (operand := getattr(op, name)) is None:
             return []
         if name == "x" or (name == "result" and op.opcode is Opcode.CONV_BW):
@@ -59,19 +58,19 @@ class Sram:
         else:
             shape = op.rows.outputs, op.columns.outputs, op.groups * op.outputs
         copies = ((operand.phase + lane) // operand.share for lane in range(op.lanes))
-        word = _WORDS[self._arithmetic.bits]
+        word = _WORDS[self.arithmetic.bits]
         return [
             np.ndarray(shape, word, self._view, operand.offset + each * operand.lane_stride)
             for each in copies
         ]
 
     def copy_on_chip(self, copy: Copy) -> None:
-        assert self.datapath is not None and self._arithmetic is not None
-        self.datapath.copy_on_chip(copy, self._arithmetic)
+        assert self.datapath is not None
+        self.datapath.copy_on_chip(copy, self.arithmetic)
 
     def start(self, op: TileOp) -> None:
-        assert self.datapath is not None and self._arithmetic is not None
-        self.datapath.start(op, self._arithmetic)
+        assert self.datapath is not None
+        self.datapath.start(op, self.arithmetic)
 
     def finish(self) -> None:
         assert self.datapath is not None

@@ -83,14 +83,14 @@ class Controller(Module):
                 listener()
             refusal = None
             try:
-                planned = yield from self._plan(order)
+                schedule = yield from self._plan(order)
             except InputError as error:
-                planned, refusal = None, error
-            if planned:
-                yield from self._run_job(*planned)
+                schedule, refusal = None, error
+            if schedule:
+                yield from self._run_job(schedule)
             self._finish(order, refusal)
 
-    def _plan(self, order: Order) -> Process[tuple[Layout, StepSchedule] | None]:
+    def _plan(self, order: Order) -> Process[StepSchedule | None]:
         """None if the DMA engine halted first."""
         header = yield from self._fetch(order.address, descriptor.HEADER.size_bytes)
         if header is None:
@@ -110,7 +110,7 @@ class Controller(Module):
             raise InputError(f"the network can be timed but not computed: {reason}")
         self.schedule = self.schedule or StepSchedule(layout, regions, self._sram.functional)
         self._sram.prepare(self.schedule.sram_bytes, arithmetic)
-        return layout, self.schedule
+        return self.schedule
 
     def _layout(self, job: Job, regions: Regions, descriptor_bytes: int) -> Layout:
         """For the given workspace. If that is too small, the fastest, so that a driver learns its size."""
@@ -131,7 +131,7 @@ class Controller(Module):
         self.sequencer.book_transfer("FW", "control", size_bytes if moved else 0)
         return bytes(data) if moved else None
 
-    def _run_job(self, layout: Layout, schedule: StepSchedule) -> Process[None]:
+    def _run_job(self, schedule: StepSchedule) -> Process[None]:
         sequencer = self.sequencer
         sequencer.planned_tiles = schedule.tile_count
         for round_ in map(schedule.round, range(schedule.rounds)):
@@ -144,7 +144,7 @@ class Controller(Module):
                         unchecked_states = False
                         self._check_lfsr_states(round_)
                 accounts = sequencer.ledger.close(visit, round_.lanes)
-                report = VisitReport(layout.job, self._step, round_.index, visit, accounts)
+                report = VisitReport(schedule.layout.job, self._step, round_.index, visit, accounts)
                 for listener in self.on_visit:
                     listener(report)
                 if self._dma.halted:
